@@ -1,6 +1,6 @@
 # rlflow check
 defaults:
-  - schema@_here_: rlflow.experiments.check.Check
+  - schema@_here_: rlflow.experiments.fit.check.Check
   - data: files
   - common
   - _self_

@@ -1,6 +1,6 @@
 # rlflow fit
 defaults:
-  - schema@_here_: rlflow.experiments.fit.Fit
+  - schema@_here_: rlflow.experiments.fit.command.Fit
   - method: auto
   - data: city
   - common

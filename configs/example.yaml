@@ -1,6 +1,6 @@
 # rlflow example
 defaults:
-  - schema@_here_: rlflow.experiments.example.Example
+  - schema@_here_: rlflow.experiments.commands.example.Example
   - common
   - _self_
 

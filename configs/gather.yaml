@@ -1,6 +1,6 @@
 # rlflow gather
 defaults:
-  - schema@_here_: rlflow.experiments.gather.Gather
+  - schema@_here_: rlflow.experiments.sweep.gather.Gather
   - common
   - _self_
 

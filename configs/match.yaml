@@ -1,6 +1,6 @@
 # rlflow match
 defaults:
-  - schema@_here_: rlflow.experiments.match.Match
+  - schema@_here_: rlflow.experiments.commands.match.Match
   - data: files
   - common
   - _self_

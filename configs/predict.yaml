@@ -1,6 +1,6 @@
 # rlflow predict
 defaults:
-  - schema@_here_: rlflow.experiments.questions.predict.Predict
+  - schema@_here_: rlflow.experiments.commands.predict.Predict
   - common
   - _self_
 

@@ -1,6 +1,6 @@
 # rlflow reproduce
 defaults:
-  - schema@_here_: rlflow.experiments.reproduce.Reproduce
+  - schema@_here_: rlflow.experiments.commands.reproduce.Reproduce
   - paper: ???
   - common
   - _self_

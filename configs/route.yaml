@@ -1,6 +1,6 @@
 # rlflow route
 defaults:
-  - schema@_here_: rlflow.experiments.questions.route.Route
+  - schema@_here_: rlflow.experiments.commands.route.Route
   - common
   - _self_
 

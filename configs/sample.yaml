@@ -1,6 +1,6 @@
 # rlflow sample
 defaults:
-  - schema@_here_: rlflow.experiments.questions.sample.Sample
+  - schema@_here_: rlflow.experiments.commands.sample.Sample
   - common
   - _self_
 

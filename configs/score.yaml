@@ -1,6 +1,6 @@
 # rlflow score
 defaults:
-  - schema@_here_: rlflow.experiments.questions.score.Score
+  - schema@_here_: rlflow.experiments.commands.score.Score
   - common
   - _self_
 

@@ -1,6 +1,6 @@
 # rlflow volumes
 defaults:
-  - schema@_here_: rlflow.experiments.questions.volumes.Volumes
+  - schema@_here_: rlflow.experiments.commands.volumes.Volumes
   - common
   - _self_
 

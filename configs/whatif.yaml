@@ -1,6 +1,6 @@
 # rlflow whatif
 defaults:
-  - schema@_here_: rlflow.experiments.questions.whatif.WhatIf
+  - schema@_here_: rlflow.experiments.commands.whatif.WhatIf
   - common
   - _self_
 

@@ -6,6 +6,8 @@ The names below are imported on first use, so that the command line starts at on
 import importlib
 from typing import Any
 
+from rlflow import _moved  # noqa: F401 (keeps the released paths importable)
+
 __version__ = "0.1.0"
 
 _EXPORTS = {

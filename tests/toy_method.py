@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from rlflow.core import Status
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.stored import stored
 
 
@@ -16,7 +16,7 @@ class BowlModel:
     error: float
 
     def diagnostics(self):
-        return Findings({"cv_wape": self.error})
+        return Diagnostics({"cv_wape": self.error})
 
 
 @dataclass

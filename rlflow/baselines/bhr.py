@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from rlflow.baselines.link_flows import LinkFlows, link_counts
-from rlflow.baselines.scaled import expansion_factor
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats
-from rlflow.solvers.gaps import close_gaps
+from rlflow.core.counts import expansion_factor
+from rlflow.models.link_flows import LinkFlows, link_counts
+from rlflow.solvers.shortest_paths import close_gaps
 
 logger = logging.getLogger(__name__)
 

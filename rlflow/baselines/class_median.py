@@ -1,18 +1,14 @@
 """The median count of each class of road."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 
-from rlflow.baselines.link_flows import LinkFlows, link_counts
-from rlflow.core import Counts, InputError, Network, Status
-from rlflow.core.arrays import Ints
-
-MOST_VALUES = 20  # a numeric column with more is a measurement, and is cut into quartiles
+from rlflow.core import Counts, Network, Status
+from rlflow.features.road_classes import class_columns, nested_classes
+from rlflow.models.link_flows import LinkFlows, link_counts
 
 logger = logging.getLogger(__name__)
 
@@ -36,28 +32,3 @@ class ClassMedian:
         for classes in nested_classes(network, columns):
             flows = values.groupby(classes).transform("median").fillna(flows)
         return LinkFlows(network, flows.to_numpy(), Status(True))
-
-
-def class_columns(network: Network) -> list[str]:
-    """The columns for type, speed and lanes that differ between links. Capacity can be lanes."""
-    table = network.link_attributes
-    choices = (("facility_type", "link_type"), ("free_speed", "speed"), ("lanes", "capacity"))
-    usable = [[n for n in names if n in table and table[n].nunique() > 1] for names in choices]
-    return [names[0] for names in usable if names]
-
-
-def nested_classes(network: Network, columns: Sequence[str]) -> list[Ints]:
-    """Each link's class by the first column, by the first two, and so on."""
-    table, levels = network.link_attributes, []
-    classes = np.zeros(network.num_links, dtype=np.int64)
-    for name in columns:
-        if name not in table:
-            known = ", ".join(table) or "none"
-            raise InputError(f"there is no link column {name!r}. This network has: {known}")
-        values = table[name]
-        if values.dtype == np.float64 and values.nunique() > MOST_VALUES:
-            values = np.ceil(4 * values.rank(pct=True))
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        classes = pd.factorize(classes * len(distinct) + codes)[0]
-        levels.append(classes)
-    return levels

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from numba import njit
 
-from rlflow.baselines.route_flows import RouteFlows
 from rlflow.baselines.scaled import Scaled
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.errors import check_setting
+from rlflow.models.route_flows import RouteFlows
 
 
 @dataclass

@@ -10,7 +10,7 @@ from rlflow.core import InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.stored import stored
-from rlflow.rewards.features import LENGTHS, TIMES, build_features
+from rlflow.features.build import LENGTHS, TIMES, build_features
 
 
 @stored("turn_shares")

@@ -8,10 +8,10 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from rlflow.baselines.link_flows import LinkFlows, link_counts
 from rlflow.core import Counts, Network, Status
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.errors import check_setting
+from rlflow.models.link_flows import LinkFlows, link_counts
 
 BANDWIDTHS = np.geomspace(0.25, 32, 15)
 BATCH = 128  # counted links whose distances to all links are held at once

@@ -9,13 +9,13 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.optimize import Bounds, minimize
 
-from rlflow.baselines.route_flows import RouteFlows
 from rlflow.baselines.scaled import Scaled
 from rlflow.core import Counts, Demand, InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, sum_by
+from rlflow.core.demand import demand_of
 from rlflow.core.errors import check_setting
-from rlflow.solvers.assignment import user_equilibrium
-from rlflow.solvers.od_pairs import demand_of
+from rlflow.models.route_flows import RouteFlows
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 GAP = 1e-6  # of each assignment
 LEAST_SHARE = 1e-3  # of its prior, that a pair keeps, so that it always has routes

@@ -20,7 +20,7 @@ from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBase
 from rlflow.cli.schemas import SchemaSource
 from rlflow.cli.usage import CONFIGS, GROUPS
 from rlflow.core import InputError
-from rlflow.experiments.job import Job
+from rlflow.experiments.run.job import Job
 
 Value = TypeVar("Value")
 

@@ -15,11 +15,11 @@ from rlflow.cli.compose import compose_job, explained
 from rlflow.cli.launchers import executor, is_launcher_key
 from rlflow.cli.sweeps import plan_sweep
 from rlflow.core import InputError, RlflowError
-from rlflow.experiments.executor import SERIAL
-from rlflow.experiments.folder import new_folder_name
-from rlflow.experiments.job import Result
-from rlflow.experiments.sweep import Sweep
-from rlflow.experiments.sweep_folder import claimed_folder
+from rlflow.experiments.run.executor import SERIAL
+from rlflow.experiments.run.folder import new_folder_name
+from rlflow.experiments.run.job import Result
+from rlflow.experiments.sweep.folder import claimed_folder
+from rlflow.experiments.sweep.run import Sweep
 from rlflow.report.terminal import print_summary
 
 MULTIRUN = {"-m", "--multirun"}

@@ -25,7 +25,7 @@ from omegaconf import DictConfig, OmegaConf
 from rlflow.cli.compose import compose
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.experiments.executor import SERIAL, Executor, Failure, Task, attempt
+from rlflow.experiments.run.executor import SERIAL, Executor, Failure, Task, attempt
 from rlflow.io.extras import install_advice
 
 IDLE_SECONDS = 60  # after which a worker exits, also one whose command was killed

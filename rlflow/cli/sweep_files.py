@@ -11,7 +11,7 @@ from rlflow.cli.arguments import prepare
 from rlflow.cli.usage import CONFIGS, options
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice
-from rlflow.experiments.sweep_plan import GOALS
+from rlflow.experiments.sweep.plan import GOALS
 
 INTERVALS = {
     "uniform": "interval({min},{max})",

@@ -13,8 +13,8 @@ from rlflow.cli.sweep_files import read_sweep_file
 from rlflow.cli.usage import GROUPS, options
 from rlflow.core import InputError
 from rlflow.core.errors import check_setting
-from rlflow.experiments.search import load_optuna
-from rlflow.experiments.sweep_plan import Interval, Plan
+from rlflow.experiments.sweep.plan import Interval, SweepPlan
+from rlflow.experiments.sweep.search import load_optuna
 
 HOLDOUT = "0.2"  # for an objective that needs one, unless the user gives it
 START, END = "data.period.start", "data.period.end"
@@ -22,7 +22,7 @@ START, END = "data.period.start", "data.period.end"
 Axes = dict[str, Sequence[str] | Interval]
 
 
-def plan_sweep(overrides: Mapping[str, str]) -> Plan:
+def plan_sweep(overrides: Mapping[str, str]) -> SweepPlan:
     """What is on the command line replaces what a sweep file says."""
     settings = dict(overrides)
     if "sweep" in settings:
@@ -34,7 +34,7 @@ def plan_sweep(overrides: Mapping[str, str]) -> Plan:
         axes = _paired({key: _axis(key, value) for key, value in settings.items()})
     if "trials" in own or any(isinstance(axis, Interval) for axis in axes.values()):
         own.setdefault("method", "bayes")
-    plan = Plan(axes, **own)
+    plan = SweepPlan(axes, **own)
     if plan.method != "grid":
         load_optuna()
     return plan
@@ -49,7 +49,7 @@ def _beneath(file: dict[str, str], given: dict[str, str]) -> dict[str, str]:
 
 def _own_settings(settings: dict[str, str]) -> dict[str, Any]:
     """Take out the ``sweep.*`` keys."""
-    kinds = {field.name: field.type for field in fields(Plan) if field.name != "axes"}
+    kinds = {field.name: field.type for field in fields(SweepPlan) if field.name != "axes"}
     own: dict[str, Any] = {}
     for key in [key for key in settings if key.startswith("sweep.")]:
         name, value = key.removeprefix("sweep."), settings.pop(key)

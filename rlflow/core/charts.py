@@ -34,15 +34,15 @@ class Chart:
 
 @stored("findings")
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Diagnostics:
     """What a model has to say of itself. Each table is written as ``NAME.csv``."""
 
     metrics: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     charts: Sequence[Chart] = ()
 
-    def __add__(self, other: "Findings") -> "Findings":
-        return Findings(
+    def __add__(self, other: "Diagnostics") -> "Diagnostics":
+        return Diagnostics(
             {**self.metrics, **other.metrics},
             {**self.tables, **other.tables},
             (*self.charts, *other.charts),

@@ -107,3 +107,14 @@ class Counts:
         matrix = self.links[np.flatnonzero(alone)]
         totals, seen = matrix.sign().T @ self.values[alone], matrix.sum(axis=0)
         return np.divide(totals, seen, out=np.full(len(seen), np.nan), where=seen > 0)
+
+
+def expansion_factor(loads: Floats, counts: Counts) -> float:
+    """The ratio of sums: all counts over the ``loads`` that a sample puts on the detectors."""
+    if not len(counts):
+        raise InputError("there are no counts, so the probes cannot be scaled to all traffic")
+    if not loads.sum() > 0:
+        raise InputError("no probe passes a detector, so they cannot be scaled to all traffic")
+    if not counts.values.sum() > 0:
+        raise InputError("every count is 0, although probes pass the detectors")
+    return float(counts.values.sum() / loads.sum())

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlflow.core.arrays import Floats, Ints, check_non_negative, freeze
+from rlflow.core.arrays import Floats, Ints, check_non_negative, freeze, sum_by
+from rlflow.core.errors import InputError
+from rlflow.core.network import Network
 from rlflow.core.stored import stored
+from rlflow.core.trips import Trips
 
 
 @stored("demand")
@@ -32,3 +35,13 @@ class Demand:
     @property
     def total(self) -> float:
         return float(self.volumes.sum())
+
+
+def demand_of(network: Network, trips: Trips) -> tuple[Demand, Ints]:
+    """The demand, sorted by origin and destination, and the pair that each trip serves."""
+    if (nodes := network.nodes) is None:
+        raise InputError("demand is between nodes, and the network has none")
+    ends = nodes.tail[trips.first] * len(nodes) + nodes.head[trips.last]
+    keys, pair = np.unique(ends, return_inverse=True)
+    volumes = sum_by(pair, trips.weights, len(keys))
+    return Demand(keys // len(nodes), keys % len(nodes), volumes), pair

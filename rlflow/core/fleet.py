@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import InputError, check_setting
 from rlflow.core.flows import Flows
 from rlflow.core.trips import Trips
@@ -114,7 +114,7 @@ class FleetChange:
 
     before: Flows
     after: Flows
-    findings: Findings
+    findings: Diagnostics
 
 
 @runtime_checkable

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Floats, Ints
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.counts import Counts
 from rlflow.core.demand import Demand
 from rlflow.core.errors import InputError
@@ -147,7 +147,7 @@ class HasCoefficients(Protocol):
 class HasDiagnostics(Protocol):
     """describe its own fit"""
 
-    def diagnostics(self) -> Findings: ...
+    def diagnostics(self) -> Diagnostics: ...
 
 
 @runtime_checkable
@@ -155,7 +155,7 @@ class HasAssessment(Protocol):
     """compare itself with data that it was not fitted to"""
 
     @property
-    def assess(self) -> Callable[..., Findings]:
+    def assess(self) -> Callable[..., Diagnostics]:
         """Like ``fit``, it names what it needs of the data set, truth and test data included.
         It is skipped if the data set lacks any of that."""
 

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from rlflow.core import Network, Nodes, Trips
 from rlflow.core.arrays import Ints
 from rlflow.datasets.base import Dataset
+from rlflow.features.turns import REVERSE, STRAIGHT
 from rlflow.io.download import fetch
-from rlflow.rewards.turns import REVERSE, STRAIGHT
 
 NAMES = (
     "linkIncidence",

@@ -9,7 +9,7 @@ from rlflow.core.errors import check_setting
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.datasets.streets import generate_streets
-from rlflow.solvers.assignment import user_equilibrium
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 DECAY = 1500.0  # metres over which the pull of a destination falls by a factor e
 

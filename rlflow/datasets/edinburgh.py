@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 import shapely
 
+from rlflow.core.grid import Grid
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.tracks import Gridding
-from rlflow.envs.grid import Grid
 from rlflow.io.download import fetch
 from rlflow.io.edinburgh import read_forum_tracks
 from rlflow.io.layers import Area, rasterise

@@ -10,7 +10,7 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.io import input_files, read_demand, read_network
 from rlflow.io.download import fetch
-from rlflow.solvers.assignment import user_equilibrium
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 
 class City(NamedTuple):

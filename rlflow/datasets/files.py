@@ -22,9 +22,9 @@ from rlflow.io import (
     read_trips,
 )
 from rlflow.io.fleet import read_rides, read_traces
-from rlflow.io.matching import Matched, Matching, match
 from rlflow.io.points import holds_points, read_points
 from rlflow.io.reach_rates import read_reach_rates, read_sighted_links
+from rlflow.matching import Matched, Matching, match
 
 
 @dataclass

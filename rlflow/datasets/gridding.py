@@ -7,8 +7,8 @@ import numpy as np
 
 from rlflow.core import InputError, Trips
 from rlflow.core.arrays import Bools, Floats, Ints, offsets, ranges
+from rlflow.core.grid import Grid
 from rlflow.core.points import Points
-from rlflow.envs.grid import Grid
 
 CELLS_ACROSS, MAX_LATTICE = 20, 300
 JUMPING_SHARE = 0.02  # of the tracks, which the default time step may lose

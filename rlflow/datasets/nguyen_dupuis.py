@@ -14,12 +14,12 @@ import pandas as pd
 
 from rlflow.core import Counts, Demand, Network, Trips
 from rlflow.core.arrays import Floats
+from rlflow.core.demand import demand_of
 from rlflow.core.errors import check_choice
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, draw_probes
 from rlflow.datasets.zhong import NGUYEN_DUPUIS_STREETS, Zhong
-from rlflow.solvers.od_pairs import demand_of
-from rlflow.solvers.path_equilibrium import path_equilibrium
+from rlflow.solvers.assignment.path_equilibrium import path_equilibrium
 
 SETS = {
     "B": "user equilibrium",

@@ -12,12 +12,12 @@ from scipy.special import logit
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Ints
 from rlflow.core.errors import check_setting
+from rlflow.core.grid import Grid
 from rlflow.datasets.base import Dataset
-from rlflow.envs.grid import Grid
 from rlflow.envs.time_budget import moves_of
-from rlflow.rewards.features import build_features
-from rlflow.solvers.deadline_priors import NegativeBinomial
-from rlflow.solvers.deadline_tracks import draw_tracks, with_steps
+from rlflow.features.build import build_features
+from rlflow.solvers.deadline.priors import NegativeBinomial
+from rlflow.solvers.deadline.tracks import draw_tracks, with_steps
 
 FEATURES = ("walkway", "cherry", "poi")
 # Rows from the top. w: walkway, g: grass, p: point of interest. A capital has a cherry tree.
@@ -25,7 +25,7 @@ LAYOUT = ("wWwwp", "wgggw", "wgggw", "wggGw", "wwwwg")
 
 
 @dataclass(frozen=True, eq=False)
-class Walks(Dataset):
+class GeneratedTracks(Dataset):
     """Generated tracks, with what generated them."""
 
     true_deadlines: Ints | None = None  # (num_trips,)
@@ -65,12 +65,12 @@ class Park:
         network = grid.network(pd.DataFrame(dict(zip(FEATURES, layers, strict=True))))
         return replace(network, turn_attributes=pd.DataFrame())  # the paper rewards only cells
 
-    def load(self, seed: int) -> Walks:
+    def load(self, seed: int) -> GeneratedTracks:
         size, columns = len("".join(self.layout)), len(self.layout[0])
         ends = (0, size - 1) if self.experiment == 1 else (size - columns, columns - 1)
         return self.walks(np.tile(ends, (self.tracks, 1)), np.random.default_rng(seed))
 
-    def walks(self, ends: Ints, rng: np.random.Generator) -> Walks:
+    def walks(self, ends: Ints, rng: np.random.Generator) -> GeneratedTracks:
         """One track for each row of (origin, goal)."""
         network = self.network()
         link_reward, _ = build_features(network, FEATURES).rewards(np.array(self.rewards))
@@ -80,7 +80,7 @@ class Park:
         tracks = draw_tracks(
             moves, network.link_ids, reward, origins, goals, log_prior, self.steps, rng
         )
-        return Walks(
+        return GeneratedTracks(
             network,
             with_steps(tracks, self.steps),
             kind="generated",

@@ -11,7 +11,7 @@ from rlflow.core.errors import check_setting
 from rlflow.datasets.base import Dataset
 from rlflow.io import read_table
 from rlflow.io.download import fetch
-from rlflow.io.projection import WGS84
+from rlflow.io.roads.projection import WGS84
 
 TRAIN_SIZES = (100, 1000, 10000)
 MAIN_ROADS = ("primary", "secondary", "tertiary")

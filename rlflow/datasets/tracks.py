@@ -12,13 +12,13 @@ import pyproj
 from rlflow.core import InputError, Trips
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.grid import Grid
 from rlflow.core.points import Points
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.gridding import Lattice, Resampled, as_trips, durations, note_gaps
-from rlflow.envs.grid import Grid
 from rlflow.io.layers import Projection, read_layers
 from rlflow.io.points import read_points
-from rlflow.solvers.deadline_tracks import arrivals, with_steps
+from rlflow.solvers.deadline.tracks import arrivals, with_steps
 
 logger = logging.getLogger(__name__)
 

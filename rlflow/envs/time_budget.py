@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats, offsets
 from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.grid import Grid
 from rlflow.core.mdp import TabularMDP
 from rlflow.envs.canvas import Canvas
-from rlflow.envs.grid import Grid
 
 Observation = dict[str, np.int64]
 

@@ -1,17 +1,17 @@
 """Readers and writers of the files that users bring."""
 
-from rlflow.io.counts import read_counts
+from rlflow.io.counts.read import read_counts
 from rlflow.io.demand import read_demand
 from rlflow.io.flows import read_flows
 from rlflow.io.gis.writer import write_flows
-from rlflow.io.gmns_writer import write_gmns
+from rlflow.io.gmns.write import write_gmns
 from rlflow.io.matsim.plans import write_matsim_plans
 from rlflow.io.networks import input_files, read_network
-from rlflow.io.options import NetworkOptions
-from rlflow.io.selection import Period, select_rows
+from rlflow.io.roads.options import NetworkOptions
 from rlflow.io.sumo.writer import write_sumo_routes
 from rlflow.io.table import Table, read_table, write_table
-from rlflow.io.trips import read_trips, write_trips
+from rlflow.io.table.selection import Period, select_rows
+from rlflow.io.trips.read import read_trips, write_trips
 
 __all__ = [
     "NetworkOptions",

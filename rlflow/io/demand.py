@@ -10,11 +10,11 @@ import pandas as pd
 
 from rlflow.core import Demand, InputError, Network, Nodes
 from rlflow.core.arrays import Ints, sum_by
-from rlflow.io.cells import quoted
 from rlflow.io.ids import find_ids, require_ids, require_nodes
 from rlflow.io.networks import connected_parts
 from rlflow.io.table import Table, read_table
-from rlflow.io.tntp_text import TntpText, is_tntp, read_tntp
+from rlflow.io.table.cells import quoted
+from rlflow.io.tntp.text import TntpText, is_tntp, read_tntp
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rlflow.core.arrays import offsets
 from rlflow.core.points import Points
-from rlflow.io.decoding import read_text
+from rlflow.io.table.decoding import read_text
 
 METRES_A_PIXEL, FRAMES_A_SECOND = 0.0247, 9
 TRACK = re.compile(r"TRACK\.R(\d+)=(.*)")

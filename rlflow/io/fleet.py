@@ -10,8 +10,8 @@ from rlflow.core.arrays import Floats, Ints
 from rlflow.core.fleet import Rides, Traces
 from rlflow.io.ids import ask_direction, link_choices, require_ids
 from rlflow.io.table import Table, read_table, write_table
-from rlflow.io.times import DAY, SPREADSHEET_DAYS, is_clock, read_times
-from rlflow.io.trips import read_trips, write_trips
+from rlflow.io.table.times import DAY, SPREADSHEET_DAYS, is_clock, read_times
+from rlflow.io.trips.read import read_trips, write_trips
 
 ENDS = ("pickup", "dropoff")
 RIDE_COLUMNS = ("pickup_link_id", "dropoff_link_id", "pickup_time", "dropoff_time", "fare")

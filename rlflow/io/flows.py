@@ -10,7 +10,7 @@ from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Ints
 from rlflow.io.ids import ask_direction, link_choices, refuse_repeats, require_ids, require_nodes
 from rlflow.io.table import Table, read_table
-from rlflow.io.tntp_text import is_tntp, read_tntp
+from rlflow.io.tntp.text import is_tntp, read_tntp
 
 logger = logging.getLogger(__name__)
 

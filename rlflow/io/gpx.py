@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rlflow.core import InputError
-from rlflow.io.markup import Element, elements, root_tag
-from rlflow.io.table import Table, table_of
+from rlflow.io.table import Table
+from rlflow.io.table.markup import Element, elements, root_tag
+from rlflow.io.table.table import table_of
 
 logger = logging.getLogger(__name__)
 

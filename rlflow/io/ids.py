@@ -10,8 +10,8 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Ints, Texts
-from rlflow.io.cells import quoted
 from rlflow.io.table import Table
+from rlflow.io.table.cells import quoted
 
 logger = logging.getLogger(__name__)
 

@@ -16,10 +16,10 @@ from shapely.geometry import shape
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Ints
-from rlflow.io.attributes import read_attributes
-from rlflow.io.decoding import decode, read_bytes
 from rlflow.io.points import COORDINATES
+from rlflow.io.roads.attributes import read_attributes
 from rlflow.io.table import Table, read_table
+from rlflow.io.table.decoding import decode, read_bytes
 
 Projection = Callable[[Floats], Floats]
 

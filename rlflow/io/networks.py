@@ -11,18 +11,25 @@ from scipy.sparse.csgraph import connected_components
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Ints
-from rlflow.io import gmns, tntp
-from rlflow.io.decoding import HEAD, read_bytes
 from rlflow.io.gis.layers import GEOPACKAGE, SHAPEFILE, geojson_layer, ogr_layer, sidecars
 from rlflow.io.gis.network import read_lines
-from rlflow.io.lengths import check_lengths, with_travel_times
-from rlflow.io.markup import is_json, is_xml, parse_json, root_tag
+from rlflow.io.gmns import read as gmns
 from rlflow.io.matsim.network import read_matsim_network
-from rlflow.io.options import NetworkOptions
 from rlflow.io.osm.extracts import read_osm
-from rlflow.io.osm.graphs import Graph, graph_of_graphml, graph_of_json, graph_of_object, read_graph
+from rlflow.io.osm.graphs import (
+    EdgeLists,
+    graph_of_graphml,
+    graph_of_json,
+    graph_of_object,
+    read_graph,
+)
+from rlflow.io.roads.lengths import check_lengths, with_travel_times
+from rlflow.io.roads.options import NetworkOptions
 from rlflow.io.sumo.network import read_sumo_network
-from rlflow.io.tntp_text import is_tntp
+from rlflow.io.table.decoding import HEAD, read_bytes
+from rlflow.io.table.markup import is_json, is_xml, parse_json, root_tag
+from rlflow.io.tntp import network as tntp
+from rlflow.io.tntp.text import is_tntp
 
 logger = logging.getLogger(__name__)
 
@@ -105,7 +112,7 @@ def _read_xml(data: bytes, path: Path, options: NetworkOptions) -> Network:
             raise InputError(cause, path)
 
 
-def _read_graph(graph: Graph, options: NetworkOptions) -> Network:
+def _read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
     _note_no_modes(options, graph.path)
     return read_graph(graph, options)
 

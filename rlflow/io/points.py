@@ -9,15 +9,15 @@ import pandas as pd
 from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets
 from rlflow.core.points import Points
-from rlflow.io.cells import quoted
-from rlflow.io.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped, read_columns
-from rlflow.io.decoding import HEAD, read_bytes
 from rlflow.io.gpx import gpx_table
-from rlflow.io.markup import is_xml, root_tag
-from rlflow.io.selection import Period, select_class, times_for
 from rlflow.io.table import Table, read_table
-from rlflow.io.times import DAY, SPREADSHEET_DAYS, is_clock, with_dates
-from rlflow.io.trip_tables import FORMS
+from rlflow.io.table.cells import quoted
+from rlflow.io.table.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped, read_columns
+from rlflow.io.table.decoding import HEAD, read_bytes
+from rlflow.io.table.markup import is_xml, root_tag
+from rlflow.io.table.selection import Period, select_class, times_for
+from rlflow.io.table.times import DAY, SPREADSHEET_DAYS, is_clock, with_dates
+from rlflow.io.trips.tables import FORMS
 
 logger = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Ints
 from rlflow.core.reach_rates import ReachRates
-from rlflow.io.cells import quoted
 from rlflow.io.ids import find_ids, link_choices, refuse_repeats
 from rlflow.io.sightings import cut_into_trips, read_log
 from rlflow.io.table import Table, read_table
+from rlflow.io.table.cells import quoted
 
 # Each end of a pair, and the column with its direction on a two-way link.
 ENDS = {"from_link_id": "from_node_id", "to_link_id": "to_from_node_id"}

@@ -13,7 +13,7 @@ from rlflow.core.arrays import Floats, Ints, Texts, offsets
 from rlflow.core.errors import check_setting
 from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table, read_table
-from rlflow.io.times import read_times, refuse_spreadsheet_days, with_dates
+from rlflow.io.table.times import read_times, refuse_spreadsheet_days, with_dates
 
 VEHICLE = ("vehicle_id", "vehicle", "car_id", "plate")
 SENSOR = ("sensor_id", "sensor", "gate_name", "camera_id", "camera")

@@ -18,7 +18,7 @@ SIGNED = ("#08408b", "#3181bd", "#92c5de", "#dedede", "#f4a582", "#d6503d", "#8f
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class MapLayer:
     """A colour and a width for each link, or for each detector's mark. NaN is not drawn."""
 
     name: str
@@ -67,28 +67,28 @@ class Layer:
         return list(zip(values.tolist(), self.position(values).tolist(), strict=True))
 
 
-def flow_layer(flows: Floats) -> Layer:
-    return Layer("Flow", "Vehicles", flows, HEAT, _largest(flows))
+def flow_layer(flows: Floats) -> MapLayer:
+    return MapLayer("Flow", "Vehicles", flows, HEAT, _largest(flows))
 
 
-def uncertainty_layer(flows: Floats, lower: Floats, upper: Floats) -> Layer:
+def uncertainty_layer(flows: Floats, lower: Floats, upper: Floats) -> MapLayer:
     """An interval matters relative to its flow, and the line's width says how large that is."""
     half = (upper - lower) / 2
     percent = np.minimum(100 * half / np.maximum(flows, NEARLY_EMPTY * _largest(flows)), 100)
     label = "Half the 90% interval, in % of the flow, up to 100"
     sizes = np.where(np.isfinite(upper), np.maximum(flows, half), flows)
-    return Layer("Uncertainty", label, percent, DOUBT, _largest(percent), sizes)
+    return MapLayer("Uncertainty", label, percent, DOUBT, _largest(percent), sizes)
 
 
-def residual_layer(residuals: Floats) -> Layer:
+def residual_layer(residuals: Floats) -> MapLayer:
     """The scale spans at least a vehicle, so that an exact fit's rounding errors stay pale."""
     top = max(_largest(residuals), 1.0)
     label = "Estimate minus count, in vehicles"
-    return Layer("Residuals", label, residuals, SIGNED, top, on_detectors=True)
+    return MapLayer("Residuals", label, residuals, SIGNED, top, on_detectors=True)
 
 
-def difference_layer(change: Floats) -> Layer:
-    return Layer("Difference", "Change in vehicles", change, SIGNED, _largest(change))
+def difference_layer(change: Floats) -> MapLayer:
+    return MapLayer("Difference", "Change in vehicles", change, SIGNED, _largest(change))
 
 
 def _largest(values: Floats) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlflow.core import Network
-from rlflow.report.layers import LEVELS, Layer
+from rlflow.report.layers import LEVELS, MapLayer
 from rlflow.report.maps import LinkMap
 from rlflow.report.sketch import Sketch
 
@@ -69,7 +69,7 @@ def _map(link_map: LinkMap, arrays: _Arrays) -> dict[str, Any]:
     }
 
 
-def _geometry(sketch: Sketch, first: Layer, arrays: _Arrays) -> dict[str, Any]:
+def _geometry(sketch: Sketch, first: MapLayer, arrays: _Arrays) -> dict[str, Any]:
     """Whole-number coordinates with y downward, each as the step from the point before."""
     spacing, whole = sketch.spacing(), sketch.box()
     reach = np.abs(sketch.points - whole[0]).max(initial=0)
@@ -102,7 +102,7 @@ def _names(network: Network, sketch: Sketch, arrays: _Arrays) -> dict[str, Any]:
     }
 
 
-def _layer(layer: Layer, arrays: _Arrays) -> dict[str, Any]:
+def _layer(layer: MapLayer, arrays: _Arrays) -> dict[str, Any]:
     colours, widths = layer.levels()
     return {
         "palette": layer.colours(),

@@ -13,7 +13,7 @@ from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.core.layout import drawing
 from rlflow.evaluation.metrics import geh
 from rlflow.report import layers
-from rlflow.report.layers import Layer
+from rlflow.report.layers import MapLayer
 from rlflow.report.sketch import Sketch, sketch
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class LinkMap:
 
     network: Network
     sketch: Sketch
-    layers: Sequence[Layer]
+    layers: Sequence[MapLayer]
     figures: Mapping[str, Floats]  # for the links, and perhaps the turns after them
     marks: pd.DataFrame | None = None  # a row for each link or turn of each count
     closed: Bools | None = None

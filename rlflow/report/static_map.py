@@ -9,12 +9,12 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, PowerNorm
 
 from rlflow.core import Network, Shapes
 from rlflow.core.arrays import Bools
-from rlflow.report.layers import POWER, Layer
+from rlflow.report.layers import POWER, MapLayer
 from rlflow.report.sketch import middles
 
 
 def draw_layer(
-    axes: Axes, network: Network, shapes: Shapes, layer: Layer, detectors: Bools, closed: Bools
+    axes: Axes, network: Network, shapes: Shapes, layer: MapLayer, detectors: Bools, closed: Bools
 ) -> None:
     pen = min(1, (1000 / network.num_links) ** 0.35)  # large networks get thinner lines
     lines, sizes = shapes.lines(), layer.shares()[: network.num_links]

@@ -10,7 +10,7 @@ from torch_geometric.data import Data
 from torch_geometric.nn import MessagePassing
 
 from rlflow.core import Network
-from rlflow.rewards.graph_inputs import GraphInputs
+from rlflow.features.graph_inputs import GraphInputs
 
 
 def link_graph(network: Network, inputs: GraphInputs) -> Data:
@@ -38,7 +38,7 @@ class TurnConv(MessagePassing):
         return gate * x_j
 
 
-class Layer(nn.Module):
+class MessagePassingLayer(nn.Module):
     """Add to each link's state what the links before it and after it say."""
 
     def __init__(self, turn_inputs: int, width: int) -> None:
@@ -67,7 +67,7 @@ class GraphNetwork(nn.Module):
             self.link_in = nn.Linear(graph.x.shape[1], width)
             self.turn_in = nn.Linear(graph.edge_attr.shape[1], width)
             self.layers = nn.ModuleList(
-                Layer(self.turn_in.in_features, width) for _ in range(layers)
+                MessagePassingLayer(self.turn_in.in_features, width) for _ in range(layers)
             )
             self.leaving, self.entering = nn.Linear(width, width), nn.Linear(width, width)
             self.link_out, self.turn_out = nn.Linear(width, 1, bias=False), nn.Linear(width, 1)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats
 from rlflow.core.stored import stored
-from rlflow.rewards.graph_inputs import GraphInputs
+from rlflow.features.graph_inputs import GraphInputs
 from rlflow.rewards.linear import LinearReward, Rewards
 
 Weights = Mapping[str, NDArray[np.float32]]

@@ -9,7 +9,7 @@ import pandas as pd
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.stored import stored
-from rlflow.rewards.features import build_features
+from rlflow.features.build import build_features
 
 
 @stored("rewards")

@@ -17,7 +17,7 @@ MEMORY, MAX_MOVE, MAX_TRIALS = 20, 2.0, 20
 
 
 @dataclass(frozen=True, eq=False)
-class Slope:
+class Gradient:
     """What the search needs to know at one point."""
 
     gradient: Floats
@@ -26,7 +26,7 @@ class Slope:
 
 
 def find_stationary(
-    slope_at: Callable[[Floats], Slope],
+    slope_at: Callable[[Floats], Gradient],
     start: Floats,
     *,
     tolerance: float,
@@ -61,7 +61,7 @@ def stationary_status(steps: int, error: float, tolerance: float) -> Status:
     return Status(converged, steps, error, "" if converged else message)
 
 
-def _newton_step(slope: Slope, history: deque[tuple[Floats, Floats]]) -> Floats:
+def _newton_step(slope: Gradient, history: deque[tuple[Floats, Floats]]) -> Floats:
     """The two-loop recursion (Nocedal and Wright, Algorithm 7.4)."""
     step, shares = slope.gradient.copy(), []
     for move, change in reversed(history):
@@ -77,8 +77,8 @@ def _newton_step(slope: Slope, history: deque[tuple[Floats, Floats]]) -> Floats:
 
 
 def _line_search(
-    slope_at: Callable[[Floats], Slope], point: Floats, slope: Slope, move: Floats
-) -> tuple[Floats, Slope]:
+    slope_at: Callable[[Floats], Gradient], point: Floats, slope: Gradient, move: Floats
+) -> tuple[Floats, Gradient]:
     """Find a point near the lowest on the move's line, judged by the slope along it.
 
     After an overshoot it insists on a flatter slope too (Wolfe's second condition). Where a cycle

@@ -3,6 +3,7 @@
 On that graph banned turns, zone centroids and parallel links need no special case.
 """
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,9 @@ from rlflow.core.arrays import (
     ranges,
 )
 from rlflow.core.errors import check_choice
+from rlflow.core.link_quantities import link_lengths
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,3 +206,19 @@ def _pop(keys: Floats, heap: Ints, size: int) -> int:
         slot = child
     keys[slot], heap[slot] = keys[size], heap[size]
     return size
+
+
+def close_gaps(network: Network, trips: Trips, kind: str = "trip") -> Trips:
+    """By shortest paths. Left open, a gap at a detector would make the probes look too few.
+
+    ``kind`` is what the warning calls a trip.
+    """
+    if not trips.has_gaps:
+        return trips
+    ends = trips.links[trips.after_gaps - 1], trips.links[trips.after_gaps]
+    paths = shortest_paths(network, *ends, link_lengths(network), origin="link", destination="link")
+    closed = trips.filled(np.split(paths.links, paths.ptr[1:-1]))
+    gaps, first = len(trips.after_gaps), trips.ids[trips.trip_of_visit[trips.after_gaps[0]]]
+    message = "closed %d of %d gaps with shortest paths. The first gap is in %s %s"
+    logger.warning(message, gaps - len(closed.after_gaps), gaps, kind, first)
+    return closed

@@ -9,7 +9,7 @@ from rlflow.core.protocols import HasFlows, Method, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.zhong import Zhong
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.crl_f import CrlF
 
 

@@ -4,14 +4,14 @@ import numpy as np
 from measure import isolated
 from scipy.ndimage import gaussian_filter
 
-from rlflow.datasets.park import FEATURES, Park, Walks
+from rlflow.datasets.park import FEATURES, GeneratedTracks, Park
 from rlflow.methods.em import Em
 
 SIDE, STEPS, TRACKS, ENTRANCES = 100, 200, 10_000, 20
 MAX_SECONDS, MAX_GIGABYTES = 300, 2
 
 
-def large_park(rng: np.random.Generator) -> Walks:
+def large_park(rng: np.random.Generator) -> GeneratedTracks:
     """Patches of walkway, scattered trees and sights, and entrances all round the edge."""
     patches = gaussian_filter(rng.normal(size=(SIDE, SIDE)), 2)
     cells = np.where(rng.random(patches.shape) < 0.005, "p", np.where(patches > 0, "w", "g"))
@@ -23,7 +23,7 @@ def large_park(rng: np.random.Generator) -> Walks:
     return Park(layout=["".join(row) for row in cells], mu=0.6, steps=STEPS).walks(ends, rng)
 
 
-def fit(data: Walks) -> str:
+def fit(data: GeneratedTracks) -> str:
     assert data.trips is not None
     model = Em(list(FEATURES)).fit(data.network, data.trips)
     return (

@@ -10,7 +10,7 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.fusion import Fusion, FusionModel
 
 PROBES = 10_000

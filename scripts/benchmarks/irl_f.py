@@ -12,7 +12,7 @@ from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.envs import RoadNetworkEnv
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.irl_f import IrlF
 from rlflow.solvers.soft_vi import soft_value_iteration
 

@@ -22,9 +22,9 @@ from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.gps import drive, thinned, with_noise
 from rlflow.evaluation.routes import f_score, false_u_turns
 from rlflow.io import read_network, read_trips
-from rlflow.io.matching import match
-from rlflow.io.matching.plane import common_plane
 from rlflow.io.points import read_points
+from rlflow.matching import match
+from rlflow.matching.plane import common_plane
 
 REAL = Path(os.environ.get("RLFLOW_GPS", Path(__file__).resolve().parents[3] / "shared/cases/gps"))
 LEUVEN_SPACING = 20.0  # metres between the points that it gets, which makes it several times faster

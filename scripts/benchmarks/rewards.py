@@ -17,14 +17,14 @@ from rlflow.datasets.streets import generate_streets
 from rlflow.datasets.zhong import Zhong
 from rlflow.evaluation.metrics import uncounted_wape
 from rlflow.evaluation.next_link import next_link_accuracy
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
+from rlflow.features.turns import turn_angles
 from rlflow.methods.irl_f import IrlF
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel
-from rlflow.methods.ru_irl.routing import Routing
-from rlflow.methods.ru_irl.sampling import sample_routes
+from rlflow.models.route_choice.routing import Routing
+from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import Rewards
-from rlflow.rewards.settings import REWARDS
-from rlflow.rewards.turns import turn_angles
+from rlflow.rewards.training.settings import REWARDS
 
 LENGTHS = ["length", "primary_length", "secondary_length", "tertiary_length"]
 ON_SHANGHAI = RuIrl(features=[*LENGTHS, "u_turn", "link_constant"], destination="link")

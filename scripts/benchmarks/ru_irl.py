@@ -12,8 +12,8 @@ from measure import command, isolated
 
 from rlflow.core import Network
 from rlflow.io import write_gmns, write_trips
-from rlflow.methods.ru_irl.routing import Routing
-from rlflow.methods.ru_irl.sampling import sample_routes
+from rlflow.models.route_choice.routing import Routing
+from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import LinearReward
 
 TRUTH = {"free_flow_time": -0.3, "link_constant": -1.0, "u_turn": -3.0}  # times have a mean of 1

@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from rlflow.core.layout import drawing
+from rlflow.core.link_quantities import link_lengths
 from rlflow.core.ride_mdp import RideMDP
 from rlflow.core.subnetwork import Subnetwork, link_middles
 from rlflow.datasets.equilibrium import CITIES
 from rlflow.datasets.fleet.sources import cruising_minutes, generate_requests
 from rlflow.datasets.fleet.world import World
-from rlflow.evaluation.mismatch import link_lengths, turn_mismatch
+from rlflow.evaluation.metrics import turn_mismatch
 from rlflow.io import read_network
+from rlflow.solvers.fleet.as_published import printed_equilibrium
 from rlflow.solvers.fleet.driver import Driver
 from rlflow.solvers.fleet.equilibrium import TOLERANCE, FleetState, equilibrium
-from rlflow.solvers.fleet.printed import printed_equilibrium
 
 TAXIS, REQUESTS, METRES_A_SECOND = 1000, 100_000, 11.0
 

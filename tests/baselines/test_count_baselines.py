@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rlflow.baselines.class_median import ClassMedian
-from rlflow.baselines.link_flows import link_counts
 from rlflow.baselines.nwkr import Nwkr
 from rlflow.core import Counts, InputError, Network
 from rlflow.experiments.models import load_model, save_model
+from rlflow.models.link_flows import link_counts
 
 
 def road(size, **attributes):

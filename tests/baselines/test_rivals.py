@@ -6,9 +6,9 @@ import pytest
 from rlflow.baselines.bhr import Bhr
 from rlflow.baselines.zm import Zm
 from rlflow.core import Counts, Demand, InputError, Network, Trips
+from rlflow.core.demand import demand_of
 from rlflow.datasets.nguyen_dupuis import NguyenDupuis
 from rlflow.evaluation.metrics import wape
-from rlflow.solvers.od_pairs import demand_of
 from tests.commands import rlflow
 
 LINKS = {

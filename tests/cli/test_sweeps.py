@@ -19,9 +19,9 @@ from rlflow.cli.compose import compose_job
 from rlflow.cli.launchers import executor
 from rlflow.cli.sweeps import plan_sweep
 from rlflow.cli.usage import CONFIGS, options
-from rlflow.experiments.executor import Failure
-from rlflow.experiments.search import propose
-from rlflow.experiments.sweep_plan import Interval, Plan
+from rlflow.experiments.run.executor import Failure
+from rlflow.experiments.sweep.plan import Interval, SweepPlan
+from rlflow.experiments.sweep.search import propose
 from tests.commands import refusal, rlflow
 
 FILES = {
@@ -109,7 +109,7 @@ def test_a_search_outlives_failed_trials_and_can_be_extended(sweep, tmp_path):
 
 @pytest.mark.parametrize(("objective", "sign"), [("cv_wape", 1), ("validation_log_likelihood", -1)])
 def test_a_bayesian_search_moves_to_the_best(objective, sign):
-    plan = Plan({"method.x": Interval(0, 100)}, "bayes", objective, trials=40)
+    plan = SweepPlan({"method.x": Interval(0, 100)}, "bayes", objective, trials=40)
     trials, errors = [{}], [50.0]
     while len(trials) < 40:
         new = propose(plan, trials, [sign * error for error in errors], 4)

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from rlflow.core import InputError
+from rlflow.core.demand import demand_of
 from rlflow.datasets.nguyen_dupuis import NguyenDupuis, link_times, toll_cost
-from rlflow.solvers.assignment import user_equilibrium
-from rlflow.solvers.od_pairs import demand_of
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 pytestmark = pytest.mark.usefixtures("public_data")
 

@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rlflow.core import InputError
 from rlflow.datasets.random_chain import RandomChain
-from rlflow.evaluation.relative_error import rmae
+from rlflow.evaluation.metrics import rmae
 
 
 def test_counts_and_rates_are_those_of_the_chain():

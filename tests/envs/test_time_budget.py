@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from rlflow.core import InputError, Network
-from rlflow.envs.grid import Grid
+from rlflow.core.grid import Grid
 from rlflow.envs.time_budget import TimeBudgetEnv
-from rlflow.solvers.deadline_paths import DeadlineSolver
+from rlflow.solvers.deadline.paths import DeadlineSolver
 from rlflow.solvers.soft_vi import soft_value_iteration
 
 EAST, STAY, NORTH_EAST = 5, 4, 8

@@ -2,7 +2,7 @@
 
 import os
 
-from rlflow.experiments.folder import write_atomically
+from rlflow.experiments.run.folder import write_atomically
 
 
 def test_colleagues_can_read_what_is_written_atomically(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from rlflow import RuIrl, Seirl, load_model
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.fleet.sources import TaxiCity
-from rlflow.experiments.holdout import hold_out
+from rlflow.experiments.fit.holdout import hold_out
 from rlflow.solvers.fleet.tally import days_of
 from tests.commands import refusal, rlflow
 

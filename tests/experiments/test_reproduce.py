@@ -6,9 +6,9 @@ import pytest
 
 from rlflow.cli import main
 from rlflow.cli.usage import options
+from rlflow.experiments.commands.reproduce import Reproduce
 from rlflow.experiments.papers.all import AllPapers
-from rlflow.experiments.reproduce import Reproduce
-from rlflow.experiments.tracking import Tracking
+from rlflow.experiments.run.tracking import Tracking
 from tests.toy_paper import ToyPaper, TwoPapers
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rlflow.core import InputError
-from rlflow.envs.grid import Grid
+from rlflow.core.grid import Grid
 from rlflow.io.layers import read_layers
 
 GRID = Grid(2, 3, 2.0, (1.0, 1.0))  # from 0, 0 to 6, 4

@@ -6,11 +6,11 @@ from rlflow.core import InputError, Trips
 from rlflow.datasets.city import GeneratedCity
 from rlflow.envs import RoadNetworkEnv
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.irl_f import IrlF
 from rlflow.methods.irl_f.learned import probe_likelihood
-from rlflow.rewards.settings import Gnn
+from rlflow.rewards.training.settings import Gnn
 from tests.graphs import all_trips, random_network
 from tests.monitors import Interrupting
 

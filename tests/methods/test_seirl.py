@@ -5,17 +5,17 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from rlflow.baselines.fleet import Opt, SeOpt, TrExpert, observe_markets
-from rlflow.baselines.fleet.model import mismatches
 from rlflow.core import InputError, Network
 from rlflow.core.fleet import FleetScenario, SimulatesFleet
 from rlflow.datasets.fleet import world as truth
 from rlflow.datasets.fleet.sources import TaxiCity
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.io import write_gmns
 from rlflow.io.fleet import write_rides, write_traces
 from rlflow.methods.seirl import Seirl
 from rlflow.methods.seirl.features import cost_features
+from rlflow.models.fleet.model import mismatches
 from tests.commands import rlflow, table
 from tests.fleets import morning, tiny_market
 from tests.monitors import Interrupting

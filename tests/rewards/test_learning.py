@@ -7,10 +7,10 @@ import torch
 
 from rlflow.core import InputError, Network, SolverError
 from rlflow.datasets.streets import generate_streets
-from rlflow.rewards.graph_inputs import GraphInputs
-from rlflow.rewards.region import Region
-from rlflow.rewards.settings import Gnn, RewardSettings
-from rlflow.rewards.task import held_out_weights
+from rlflow.features.graph_inputs import GraphInputs
+from rlflow.rewards.training.feasible_set import FeasibleSet
+from rlflow.rewards.training.problem import held_out_weights
+from rlflow.rewards.training.settings import Gnn, RewardSettings
 from rlflow.solvers.elimination import Engine
 
 TWO_RINGS = Network.from_links({"a": ("A", "B"), "b": ("B", "A"), "x": ("X", "Y"), "y": ("Y", "X")})
@@ -47,7 +47,7 @@ def test_many_trips_need_one_fold_and_few_are_refused():
 
 
 def test_the_barrier_is_zero_inside_and_grows_towards_the_edge():
-    region = Region(Engine(TWO_RINGS))
+    region = FeasibleSet(Engine(TWO_RINGS))
 
     def barrier(lap):
         return region.barrier(torch.tensor([-1, -1, lap / 2, lap / 2]).double()).item()
@@ -61,7 +61,7 @@ def test_the_barrier_is_zero_inside_and_grows_towards_the_edge():
 
 def test_a_repair_charges_only_the_part_that_diverges():
     turns = np.array([-1.0, -1.0, 0.5, 0.1])
-    change = Region(Engine(TWO_RINGS)).repair(turns)
+    change = FeasibleSet(Engine(TWO_RINGS)).repair(turns)
     assert change[:2].tolist() == [0, 0]
     assert -0.6 < (turns + change)[2:].sum() < 0
 

@@ -3,7 +3,7 @@ import pytest
 
 from rlflow.core import Demand, InputError, Network, SolverError
 from rlflow.io import read_demand, read_flows, read_network
-from rlflow.solvers.assignment import user_equilibrium
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 PARALLEL = {"p": ("A", "B"), "q": ("A", "B")}
 

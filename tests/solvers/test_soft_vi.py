@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 
 from rlflow.core import InputError, SolverError
 from rlflow.core.mdp import TabularMDP
-from rlflow.solvers.soft_value import soft_value
 from rlflow.solvers.soft_vi import soft_value_iteration
+from rlflow.solvers.soft_vi.autograd import soft_value
 from tests.graphs import all_trips, random_mdp
 
 seeds = st.integers(0, 10_000)

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from rlflow.baselines.fleet.drivers import Beliefs, Costs, Drivers
-from rlflow.baselines.fleet.model import SMOOTHING, FleetModel, counted_habits, observe_markets
 from rlflow.core import Network, SolverError, Status
 from rlflow.core.errors import check_setting
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.subnetwork import Subnetwork
-from rlflow.evaluation.mismatch import turn_mismatch
+from rlflow.evaluation.metrics import turn_mismatch
+from rlflow.models.fleet.drivers import Beliefs, Costs, Drivers
+from rlflow.models.fleet.model import SMOOTHING, FleetModel, counted_habits, observe_markets
 from rlflow.solvers.fleet.markets import Markets
 
 TIME_COSTS = (2.0, 3.0, 4.0, 6.0, 8.0, 16.0)

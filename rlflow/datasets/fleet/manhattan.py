@@ -14,8 +14,8 @@ from rlflow.datasets.fleet.sources import GeneratedFleet, check_taxis, cruising_
 from rlflow.datasets.fleet.world import Requests, World
 from rlflow.io import read_network, read_table
 from rlflow.io.download import fetch
-from rlflow.io.projection import WGS84
-from rlflow.io.times import DAY, read_times
+from rlflow.io.roads.projection import WGS84
+from rlflow.io.table.times import DAY, read_times
 
 FOLDER = "manhattan/nrel/hive/resources/scenarios/manhattan"
 UTM = "EPSG:32618"

@@ -12,7 +12,7 @@ from rlflow.core.fleet import Rides, Traces
 from rlflow.core.ride_mdp import Destinations, RideMDP
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.datasets.fleet.simulator import Passengers, Shifts, simulate
-from rlflow.rewards.turns import side_turns, u_turns
+from rlflow.features.turns import side_turns, u_turns
 from rlflow.solvers.fleet.driver import Driver
 from rlflow.solvers.fleet.equilibrium import FleetState, equilibrium
 from rlflow.solvers.fleet.markets import districts

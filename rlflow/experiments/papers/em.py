@@ -14,8 +14,8 @@ from rlflow.datasets.edinburgh import Edinburgh
 from rlflow.datasets.park import FEATURES, Park
 from rlflow.experiments.papers.cells import Cell, Outcome
 from rlflow.methods.em import Em, EmModel
-from rlflow.methods.em.findings import deadline_chart, summarise
-from rlflow.solvers.deadline_tracks import arrivals, with_steps
+from rlflow.methods.em.diagnostics import deadline_chart, summarise
+from rlflow.solvers.deadline.tracks import arrivals, with_steps
 
 SETTINGS = {"walkway": 2.0, "cherry": 2.0, "poi": 4.0, "mu": 0.4}
 PLAIN, EM, AT_ARRIVAL, FREE = "plain baseline", "EM", "deadline at arrival", "EM, free spread"

@@ -23,7 +23,7 @@ from rlflow.methods.crl_f import CrlF
 from rlflow.methods.irl_f import IrlF
 
 
-class Scenario(NamedTuple):
+class PaperScenario(NamedTuple):
     feature: str  # of the probes
     low: float  # the range of sampling rates
     high: float
@@ -32,10 +32,10 @@ class Scenario(NamedTuple):
 
 
 SCENARIOS = {
-    "A1": Scenario("link_id", 0.2, 0.4, 19.75, 17.55),
-    "A2": Scenario("road_class", 0.2, 0.4, 65.70, 66.55),
-    "A3": Scenario("link_id", 0.1, 0.3, 21.32, 19.37),
-    "A4": Scenario("road_class", 0.1, 0.3, 73.22, 76.83),
+    "A1": PaperScenario("link_id", 0.2, 0.4, 19.75, 17.55),
+    "A2": PaperScenario("road_class", 0.2, 0.4, 65.70, 66.55),
+    "A3": PaperScenario("link_id", 0.1, 0.3, 21.32, 19.37),
+    "A4": PaperScenario("road_class", 0.1, 0.3, 73.22, 76.83),
 }
 
 

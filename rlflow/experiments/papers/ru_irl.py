@@ -12,9 +12,9 @@ from rlflow.core.charts import Chart
 from rlflow.core.protocols import PredictsNextLink, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.shanghai_sensors import ShanghaiSensors
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
+from rlflow.experiments.fit.trip_results import BASELINES, accuracies
 from rlflow.experiments.papers.cells import Cell, Outcome
-from rlflow.experiments.trip_results import BASELINES, accuracies
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel
 from rlflow.methods.ru_irl.posterior import Sampler
 from rlflow.methods.ru_irl.priors import Prior

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rlflow.baselines.fleet import FleetModel, Opt, SeOpt, TrExpert
-from rlflow.baselines.fleet.model import mismatches
 from rlflow.core.arrays import Floats
 from rlflow.core.charts import Chart
 from rlflow.core.fleet import FleetScenario
@@ -17,7 +16,8 @@ from rlflow.datasets.fleet.manhattan import Manhattan
 from rlflow.datasets.fleet.sources import TaxiCity
 from rlflow.datasets.fleet.world import World
 from rlflow.experiments.papers.cells import Cell, Outcome
-from rlflow.experiments.papers.seirl_data import PERIODS, Design, Periods, generate_periods
+from rlflow.experiments.papers.seirl_data import PERIODS, Periods, SimulationSize, generate_periods
+from rlflow.models.fleet.model import mismatches
 from rlflow.solvers.fleet.tally import SLOT, clock
 
 CASES = ("Normal", "Disabled", "Defect5%", "Defect10%")
@@ -39,9 +39,9 @@ BASELINES: dict[str, SeOpt | TrExpert] = {
 }
 # The paper has 12, 12, 8 and 4 weeks of four days.
 DESIGNS = {
-    "quick": Design(TaxiCity, (8, 9, 21, 22), 8, 24, (16, 16)),
-    "default": Design(Manhattan, (7, 10, 19, 22), 8, 24, (24, 16)),
-    "full": Design(Manhattan, (7, 22), 48, 48, (32, 16)),
+    "quick": SimulationSize(TaxiCity, (8, 9, 21, 22), 8, 24, (16, 16)),
+    "default": SimulationSize(Manhattan, (7, 10, 19, 22), 8, 24, (24, 16)),
+    "full": SimulationSize(Manhattan, (7, 22), 48, 48, (32, 16)),
 }
 MORNING, EVENING = 16, 43  # the half hours from 08:00 and from 21:30
 LINKS_IN_A_CELL = 8  # of a map, about
@@ -78,7 +78,7 @@ class SeirlPaper:
         return [_values(first["SEIRL"]), _losses(first), _supply(first["SEIRL"]), _visits(first)]
 
 
-def measure_row(row: str, design: Design, seed: int) -> Outcome:
+def measure_row(row: str, design: SimulationSize, seed: int) -> Outcome:
     """Eq. 12 in each column, as a mean over the half hours, and the material for the figures."""
     periods = generate_periods(design, seed)
     world, outcome = periods.world, dict[str, Any]()
@@ -104,7 +104,7 @@ def measure_row(row: str, design: Design, seed: int) -> Outcome:
     return outcome | {"slots": world.slots.tolist()}
 
 
-def _fit(row: str, design: Design, periods: Periods, source: str, seed: int) -> FleetModel:
+def _fit(row: str, design: SimulationSize, periods: Periods, source: str, seed: int) -> FleetModel:
     part = periods.world.part
     if row == "Expert":
         return TrExpert().fit_markets(part, periods.tests[source])

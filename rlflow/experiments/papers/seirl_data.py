@@ -19,7 +19,7 @@ LOSSES = {"Normal": 0.0, "Defect5%": 0.05, "Defect10%": 0.1}
 
 
 @dataclass(frozen=True)
-class Design:
+class SimulationSize:
     """How much is simulated."""
 
     city: type[TaxiCity | Manhattan]
@@ -58,7 +58,7 @@ class Periods:
 
 
 @lru_cache(maxsize=3)
-def generate_periods(design: Design, seed: int) -> Periods:
+def generate_periods(design: SimulationSize, seed: int) -> Periods:
     """Every row of the table needs the same periods, so they are kept."""
     world = design.city(hours=list(design.hours)).world(seed)
     part, rng = world.part, np.random.default_rng([seed, 1])
@@ -71,7 +71,9 @@ def generate_periods(design: Design, seed: int) -> Periods:
     return Periods(world, training, tests)
 
 
-def _training(design: Design, world: World, rng: np.random.Generator) -> dict[str, Training]:
+def _training(
+    design: SimulationSize, world: World, rng: np.random.Generator
+) -> dict[str, Training]:
     traces, rides = world.records(range(design.profile_days + design.train_days), rng)
     since, profile = design.method.split_profile(world.part, traces)
     assert profile is not None

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from rlflow.core.arrays import Floats, Ints, Texts
-from rlflow.io.gmns_shapes import join_lines
-from rlflow.io.options import NetworkOptions
-from rlflow.io.projection import in_metres
+from rlflow.io.roads.options import NetworkOptions
+from rlflow.io.roads.projection import in_metres
+from rlflow.io.roads.shapes import join_lines
 
 logger = logging.getLogger(__name__)
 

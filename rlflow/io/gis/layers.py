@@ -11,10 +11,11 @@ import numpy as np
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Floats
-from rlflow.io.decoding import check_size
 from rlflow.io.extras import import_extra
-from rlflow.io.projection import WGS84
-from rlflow.io.table import Table, table_of
+from rlflow.io.roads.projection import WGS84
+from rlflow.io.table import Table
+from rlflow.io.table.decoding import check_size
+from rlflow.io.table.table import table_of
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ USUAL_LAYERS = ("edges", "links", "link", "streets", "roads")
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class GisLayer:
     """Features, whose row is their number from 1."""
 
     table: Table
@@ -38,7 +39,7 @@ def sidecars(path: Path) -> list[Path]:
     return [file for file in twins if file.suffix.lower() in SIDECARS]
 
 
-def geojson_layer(content: Mapping[str, Any], path: Path) -> Layer:
+def geojson_layer(content: Mapping[str, Any], path: Path) -> GisLayer:
     """A FeatureCollection. It is read as plain JSON, which needs no extra and keeps ids exact."""
     features, records, parts = content["features"], [], []
     if not isinstance(features, list):
@@ -50,10 +51,10 @@ def geojson_layer(content: Mapping[str, Any], path: Path) -> Layer:
             parts.append(_geojson_parts(feature.get("geometry") or {}))
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
             raise InputError("this is not a valid GeoJSON feature", path, row) from None
-    return Layer(table_of(path, records), parts, _geojson_crs(content, parts, path))
+    return GisLayer(table_of(path, records), parts, _geojson_crs(content, parts, path))
 
 
-def ogr_layer(path: Path, name: str | None) -> Layer:
+def ogr_layer(path: Path, name: str | None) -> GisLayer:
     """A layer of a file that starts as a Shapefile or a GeoPackage does."""
     ogr, shapely = import_extra("pyogrio", path), import_extra("shapely", path)
     _check_complete(path)
@@ -75,7 +76,7 @@ def ogr_layer(path: Path, name: str | None) -> Layer:
     ]
     values = dict(zip(facts["fields"], (column.tolist() for column in columns), strict=True))
     records = [{name: column[i] for name, column in values.items()} for i in range(len(parts))]
-    return Layer(table_of(path, records), parts, facts["crs"] or "")
+    return GisLayer(table_of(path, records), parts, facts["crs"] or "")
 
 
 def _geojson_parts(geometry: Mapping[str, Any]) -> list[Floats]:

@@ -7,19 +7,19 @@ import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
-from rlflow.io.cells import quoted
-from rlflow.io.columns import ENDS, name_ends, rename
 from rlflow.io.gis.junctions import chain, join_ends, orient, split_at_shared_points
-from rlflow.io.gis.layers import Layer
-from rlflow.io.gmns import OWN_NAMES, is_two_way
-from rlflow.io.gmns_shapes import join_lines
+from rlflow.io.gis.layers import GisLayer
+from rlflow.io.gmns.read import OWN_NAMES, is_two_way
 from rlflow.io.ids import refuse_repeats
-from rlflow.io.lengths import ground_lengths, with_lengths
-from rlflow.io.options import WALK, NetworkOptions
 from rlflow.io.osm.tags import ONE_WAY, car_traffic, tagged_attributes
-from rlflow.io.projection import checked_crs
-from rlflow.io.roads import BACKWARD, BOTH, FORWARD, Roads
+from rlflow.io.roads.build import BACKWARD, BOTH, FORWARD, Roads
+from rlflow.io.roads.lengths import ground_lengths, with_lengths
+from rlflow.io.roads.options import WALK, NetworkOptions
+from rlflow.io.roads.projection import checked_crs
+from rlflow.io.roads.shapes import join_lines
 from rlflow.io.table import Table
+from rlflow.io.table.cells import quoted
+from rlflow.io.table.columns import ENDS, name_ends, rename
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ CODES = ONE_WAY | {"y": FORWARD, "ft": FORWARD, "tf": BACKWARD, "n": BOTH, "b": 
 GEOFABRIK = {"f": FORWARD, "t": BACKWARD}  # only beside B, as they could be false and true
 
 
-def read_lines(layer: Layer, options: NetworkOptions) -> Network:
+def read_lines(layer: GisLayer, options: NetworkOptions) -> Network:
     """A link for each line and direction. Without node ids, lines meet where their ends do."""
     table = name_ends(rename(layer.table, COLUMNS, options.columns))
     table, feature, lines = _lines(table, layer.parts)

@@ -13,10 +13,10 @@ from rlflow.core import Counts, Flows, InputError, Shapes
 from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice
 from rlflow.core.layout import has_map
-from rlflow.io.cells import column_key
 from rlflow.io.extras import import_extra
-from rlflow.io.markup import write_text
-from rlflow.io.projection import lon_lat
+from rlflow.io.roads.projection import lon_lat
+from rlflow.io.table.cells import column_key
+from rlflow.io.table.markup import write_text
 
 logger = logging.getLogger(__name__)
 

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from rlflow.core import InputError
-from rlflow.io.markup import elements
-from rlflow.io.table import Table, table_of
+from rlflow.io.table import Table
+from rlflow.io.table.markup import elements
+from rlflow.io.table.table import table_of
 
 HOUR = 3600
 

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from rlflow.core import InputError, Network
-from rlflow.io.attributes import read_attributes
 from rlflow.io.ids import refuse_repeats, require_ids
-from rlflow.io.lengths import with_lengths
-from rlflow.io.markup import Element, elements
-from rlflow.io.options import WALK, NetworkOptions
-from rlflow.io.projection import checked_crs
-from rlflow.io.roads import FORWARD, Roads, keep_turns, usable_by
-from rlflow.io.table import Table, table_of
+from rlflow.io.roads.attributes import read_attributes
+from rlflow.io.roads.build import FORWARD, Roads, keep_turns, usable_by
+from rlflow.io.roads.lengths import with_lengths
+from rlflow.io.roads.options import WALK, NetworkOptions
+from rlflow.io.roads.projection import checked_crs
+from rlflow.io.table import Table
+from rlflow.io.table.markup import Element, elements
+from rlflow.io.table.table import table_of
 
 logger = logging.getLogger(__name__)
 

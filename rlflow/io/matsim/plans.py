@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 from rlflow.core import Network, Trips
-from rlflow.io.markup import write_text
+from rlflow.io.table.markup import write_text
 from rlflow.io.vehicles import Vehicles, as_vehicles
 
 

@@ -14,13 +14,13 @@ import pandas as pd
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats
 from rlflow.io.extras import import_extra
-from rlflow.io.gmns_shapes import join_lines
-from rlflow.io.lengths import ground_lengths
-from rlflow.io.options import DRIVE, WALK, NetworkOptions
 from rlflow.io.osm.restrictions import Restriction, restrict_turns, restriction_of
 from rlflow.io.osm.tags import WALKING_SPEED, Tags, car_traffic, is_open, read_lanes, read_speeds
-from rlflow.io.projection import WGS84
-from rlflow.io.roads import BOTH, Roads
+from rlflow.io.roads.build import BOTH, Roads
+from rlflow.io.roads.lengths import ground_lengths
+from rlflow.io.roads.options import DRIVE, WALK, NetworkOptions
+from rlflow.io.roads.projection import WGS84
+from rlflow.io.roads.shapes import join_lines
 
 logger = logging.getLogger(__name__)
 

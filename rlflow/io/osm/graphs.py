@@ -10,16 +10,17 @@ import numpy as np
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Texts
-from rlflow.io.cells import quoted
-from rlflow.io.columns import rename
-from rlflow.io.gmns_shapes import oriented, wkt_lines
 from rlflow.io.ids import find_ids, refuse_repeats
-from rlflow.io.lengths import with_lengths
-from rlflow.io.options import NetworkOptions
 from rlflow.io.osm.tags import tagged_attributes
-from rlflow.io.projection import WGS84, checked_crs
-from rlflow.io.roads import BOTH, FORWARD, Roads
-from rlflow.io.table import Table, table_of
+from rlflow.io.roads.build import BOTH, FORWARD, Roads
+from rlflow.io.roads.lengths import with_lengths
+from rlflow.io.roads.options import NetworkOptions
+from rlflow.io.roads.projection import WGS84, checked_crs
+from rlflow.io.roads.shapes import oriented, wkt_lines
+from rlflow.io.table import Table
+from rlflow.io.table.cells import quoted
+from rlflow.io.table.columns import rename
+from rlflow.io.table.table import table_of
 
 Data = Mapping[str, Any]
 STRUCTURAL = ("link_id", "geometry", "key", "reversed")
@@ -27,7 +28,7 @@ COLUMNS = dict.fromkeys(("link_id", "length", "free_speed", "lanes", "facility_t
 
 
 @dataclass(frozen=True)
-class Graph:
+class EdgeLists:
     """A graph as lists, so that no edge can replace another that has its key."""
 
     path: Path
@@ -37,16 +38,16 @@ class Graph:
     edges: Sequence[tuple[Any, Any, Any, Data]]  # source, target, key and attributes
 
 
-def graph_of_object(graph: Any, path: Path) -> Graph:
+def graph_of_object(graph: Any, path: Path) -> EdgeLists:
     """Any of NetworkX's four kinds of graph."""
     if graph.is_multigraph():
         edges = list(graph.edges(keys=True, data=True))
     else:
         edges = [(source, target, 0, data) for source, target, data in graph.edges(data=True)]
-    return Graph(path, graph.is_directed(), graph.graph, list(graph.nodes(data=True)), edges)
+    return EdgeLists(path, graph.is_directed(), graph.graph, list(graph.nodes(data=True)), edges)
 
 
-def graph_of_json(content: Data, path: Path) -> Graph:
+def graph_of_json(content: Data, path: Path) -> EdgeLists:
     """NetworkX's node-link form, which lists its edges under ``links`` or ``edges``."""
     try:
         nodes = [(node["id"], node) for node in content["nodes"]]
@@ -59,10 +60,10 @@ def graph_of_json(content: Data, path: Path) -> Graph:
             "which has nodes with an id, and links with a source and a target"
         )
         raise InputError(cause, path) from None
-    return Graph(path, bool(content.get("directed")), data, nodes, edges)
+    return EdgeLists(path, bool(content.get("directed")), data, nodes, edges)
 
 
-def graph_of_graphml(data: bytes, path: Path) -> Graph:
+def graph_of_graphml(data: bytes, path: Path) -> EdgeLists:
     """The first graph of a GraphML file that has passed ``root_tag``."""
     import networkx as nx
 
@@ -83,10 +84,10 @@ def graph_of_graphml(data: bytes, path: Path) -> Graph:
         raise InputError(f"the XML is truncated or damaged: {error}", path) from None
     except (nx.NetworkXError, LookupError, ValueError, TypeError, RecursionError) as error:
         raise InputError(f"this is not valid GraphML: {error!r}", path) from None
-    return Graph(path, graph.is_directed(), graph.graph, list(graph.nodes(data=True)), edges)
+    return EdgeLists(path, graph.is_directed(), graph.graph, list(graph.nodes(data=True)), edges)
 
 
-def read_graph(graph: Graph, options: NetworkOptions) -> Network:
+def read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
     """One link for each edge, or two in an undirected graph. A row is an edge's number."""
     if not graph.edges:
         raise InputError("the graph has no edges", graph.path)
@@ -106,7 +107,7 @@ def read_graph(graph: Graph, options: NetworkOptions) -> Network:
     return with_lengths(roads.network(), graph.path)
 
 
-def _places(graph: Graph) -> tuple[dict[str, Floats], bool]:
+def _places(graph: EdgeLists) -> tuple[dict[str, Floats], bool]:
     """Each node's coordinates, and whether they are called longitude and latitude."""
     if not graph.nodes:
         raise InputError("the graph has no nodes", graph.path)
@@ -117,7 +118,7 @@ def _places(graph: Graph) -> tuple[dict[str, Floats], bool]:
     return dict(zip(ids, xy, strict=True)), names == ("lon", "lat")
 
 
-def _ends(graph: Graph, table: Table, node_ids: Texts) -> Texts:
+def _ends(graph: EdgeLists, table: Table, node_ids: Texts) -> Texts:
     ends = np.array([(str(edge[0]), str(edge[1])) for edge in graph.edges], dtype=object)
     found = find_ids(node_ids, ends.ravel(), graph.path).reshape(-1, 2)
     table.refuse(
@@ -127,7 +128,7 @@ def _ends(graph: Graph, table: Table, node_ids: Texts) -> Texts:
     return node_ids[found]
 
 
-def _link_ids(graph: Graph, table: Table, ends: Texts) -> Texts:
+def _link_ids(graph: EdgeLists, table: Table, ends: Texts) -> Texts:
     """The attribute ``link_id``, else ``source_target_key``."""
     if "link_id" in table:
         refuse_repeats(table, table.ids("link_id") + "\n" + ends[:, 0], "link_id")

@@ -11,7 +11,7 @@ import numpy as np
 from rlflow.core import Network
 from rlflow.io.ids import opposites
 from rlflow.io.osm.tags import Tags, values_of
-from rlflow.io.roads import keep_turns
+from rlflow.io.roads.build import keep_turns
 
 logger = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from rlflow.core.arrays import Floats, Texts
 from rlflow.core.units import KM_PER_HOUR
-from rlflow.io.attributes import read_attributes
-from rlflow.io.options import WALK, NetworkOptions
-from rlflow.io.roads import BACKWARD, BOTH, FORWARD
+from rlflow.io.roads.attributes import read_attributes
+from rlflow.io.roads.build import BACKWARD, BOTH, FORWARD
+from rlflow.io.roads.options import WALK, NetworkOptions
 from rlflow.io.table import Table
 
 logger = logging.getLogger(__name__)

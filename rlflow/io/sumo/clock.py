@@ -2,7 +2,7 @@
 
 import re
 
-from rlflow.io.markup import Element
+from rlflow.io.table.markup import Element
 
 CLOCK = re.compile(r"(?:(\d{1,5}):)?(\d{1,5}):(\d\d):(\d\d(?:\.\d*)?)")
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rlflow.core import InputError
-from rlflow.io.markup import Element, elements
 from rlflow.io.sumo.clock import seconds
-from rlflow.io.table import Table, table_of
+from rlflow.io.table import Table
+from rlflow.io.table.markup import Element, elements
+from rlflow.io.table.table import table_of
 
 
 def sumo_counts(data: bytes, path: Path, attribute: str | None = None) -> Table:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Network
-from rlflow.io.markup import Element, elements
-from rlflow.io.options import OPEN_TO_CARS, WALK, NetworkOptions
-from rlflow.io.projection import checked_crs, shifted_crs
-from rlflow.io.roads import BOTH, FORWARD, Roads, keep_turns, usable_by
+from rlflow.io.roads.build import BOTH, FORWARD, Roads, keep_turns, usable_by
+from rlflow.io.roads.options import OPEN_TO_CARS, WALK, NetworkOptions
+from rlflow.io.roads.projection import checked_crs, shifted_crs
+from rlflow.io.table.markup import Element, elements
 
 logger = logging.getLogger(__name__)
 

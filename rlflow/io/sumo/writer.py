@@ -9,8 +9,8 @@ import numpy as np
 
 from rlflow.core import Network, Trips
 from rlflow.core.arrays import Bools
-from rlflow.io.markup import write_text
-from rlflow.io.options import OPEN_TO_CARS
+from rlflow.io.roads.options import OPEN_TO_CARS
+from rlflow.io.table.markup import write_text
 from rlflow.io.vehicles import Vehicles, as_vehicles
 
 logger = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import lsmr
 
 from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.arrays import Floats
+from rlflow.features.build import Features, join_features
 from rlflow.methods.crl_f.target import Ball, Target
 from rlflow.methods.irl_f.problem import count_features
-from rlflow.rewards.features import Features, join_features
 
 METRICS = ("poisson", "euclidean")
 FLOOR = 0.1  # of the mean target, added to each variance: a link without probes is not certain

@@ -12,6 +12,7 @@ from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.envs import RoadNetworkEnv
+from rlflow.features.build import build_features, with_u_turn
 from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Mixture
 from rlflow.methods.crl_f.cache import join
 from rlflow.methods.crl_f.constraints import METRICS, Measurements, build_constraints
@@ -21,7 +22,6 @@ from rlflow.methods.crl_f.oracle import AgentOracle
 from rlflow.methods.crl_f.target import Target
 from rlflow.methods.irl_f.clad import estimate_population
 from rlflow.methods.irl_f.scaling import RULES, scaling_factor
-from rlflow.rewards.features import build_features, with_u_turn
 
 MAX_CACHE_ENTRIES = 250_000_000  # 2 GB
 

@@ -10,7 +10,7 @@ from rlflow.core import Network, Trips
 from rlflow.core.arrays import Floats, Ints, offsets, sum_by
 from rlflow.core.errors import check_setting
 from rlflow.core.stored import stored
-from rlflow.solvers.soft_vi import Visitation
+from rlflow.solvers.soft_vi.iteration import Visitation
 
 
 def pack(routes: Trips) -> bytes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlflow.core import Flows, Network, Status, Trips
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.stored import stored
 from rlflow.methods.crl_f.mixed_policy import MixedPolicy
 
@@ -30,6 +30,6 @@ class CrlFModel:
     def sample(self, size: int, rng: np.random.Generator) -> Trips:
         return self.policy.sample(size, rng)
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         sizes = {"population": self.population, "scale": self.scale, "policies": len(self.policy)}
-        return Findings({**self.game, **sizes})
+        return Diagnostics({**self.game, **sizes})

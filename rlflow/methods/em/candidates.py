@@ -8,12 +8,12 @@ import numpy as np
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Floats, Ints, offsets, ranges, sum_by
 from rlflow.core.mdp import TabularMDP
-from rlflow.solvers.deadline_paths import DeadlineSolver, Paths, shortest_steps
-from rlflow.solvers.deadline_tracks import arrivals
+from rlflow.solvers.deadline.paths import DeadlinePaths, DeadlineSolver, shortest_steps
+from rlflow.solvers.deadline.tracks import arrivals
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidateDeadlines:
     """A deadline is possible from a track's arrival, after which it stays put, to its end.
 
     Tracks of one *kind* share an origin, a goal, an arrival and a length. Their walks before the
@@ -34,7 +34,7 @@ class Candidates:
     @classmethod
     def of(
         cls, tracks: Trips, network: Network, moves: TabularMDP, features: Floats
-    ) -> "Candidates":
+    ) -> "CandidateDeadlines":
         """For tracks of one step or more. ``features`` has a row for each turn."""
         if tracks.gaps is not None and tracks.gaps.any():
             track = tracks.ids[tracks.trip_of_visit[tracks.gaps.argmax()]]
@@ -74,7 +74,7 @@ class Candidates:
         bounds = [0, *(np.flatnonzero(np.diff(self.origin)) + 1), len(self.origin)]
         return list(map(slice, bounds[:-1], bounds[1:]))
 
-    def paths(self, solver: DeadlineSolver, turn_reward: Floats, block: slice) -> Paths:
+    def paths(self, solver: DeadlineSolver, turn_reward: Floats, block: slice) -> DeadlinePaths:
         """The paths that meet the deadlines of one origin's candidates."""
         origin = int(self.origin[block.start])
         return solver.solve(turn_reward, origin, self.goal[block], self.deadline[block])

@@ -9,8 +9,8 @@ import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats
-from rlflow.rewards.features import build_features
-from rlflow.solvers.deadline_paths import MAX_ENTRIES
+from rlflow.features.build import build_features
+from rlflow.solvers.deadline.paths import MAX_ENTRIES
 
 POSITIONS = (("x", "y"), ("x_coord", "y_coord"), ("lon", "lat"), ("col", "row"), ("column", "row"))
 LABELS = ("id", "name", "osmid", "geometry")

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rlflow.core.arrays import Floats
-from rlflow.methods.em.candidates import Candidates, normalise
-from rlflow.solvers.deadline_paths import DeadlineSolver
-from rlflow.solvers.deadline_priors import Prior
+from rlflow.methods.em.candidates import CandidateDeadlines, normalise
+from rlflow.solvers.deadline.paths import DeadlineSolver
+from rlflow.solvers.deadline.priors import DeadlinePrior
 
 DIFFERENCE = 1e-3  # the step of the finite differences of the deadline's distribution
 
@@ -28,7 +28,7 @@ class RewardFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class LikelihoodValue:
     """The likelihood at some parameters: the rewards, and then those of the deadline."""
 
     rewards: RewardFit
@@ -44,15 +44,15 @@ class Point:
         return np.append(self.rewards.theta, self.raw)
 
 
-class Likelihood:
+class TrackLikelihood:
     """Of some tracks. ``penalty / 2`` times the square of the rewards is taken off it."""
 
     def __init__(
         self,
         solver: DeadlineSolver,
-        candidates: Candidates,
+        candidates: CandidateDeadlines,
         track_weights: Floats,
-        prior: Prior,
+        prior: DeadlinePrior,
         penalty: float,
     ) -> None:
         self.solver, self.candidates, self.prior, self.penalty = solver, candidates, prior, penalty
@@ -71,7 +71,7 @@ class Likelihood:
         """The M-step of the deadline's distribution."""
         return self.prior.maximise(raw, self._shortest, self._deadline, self._by_time(shares))
 
-    def at(self, theta: Floats, raw: Floats) -> Point:
+    def at(self, theta: Floats, raw: Floats) -> LikelihoodValue:
         """The E-step."""
         log_prior = self._log_prior(raw)[self._time_of]
         fit = self._sweep(theta, log_prior, is_prior=True)
@@ -83,7 +83,7 @@ class Likelihood:
         means = np.add.reduceat(fit.shares[:, None] * scores, candidates.ptr[:-1])
         scores -= means[candidates.kind]
         complete = block_diag(fit.curvature, curvature)
-        return Point(
+        return LikelihoodValue(
             fit,
             raw,
             value,

@@ -13,12 +13,12 @@ from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.envs.time_budget import moves_of
 from rlflow.methods.em import steps
-from rlflow.methods.em.candidates import Candidates
+from rlflow.methods.em.candidates import CandidateDeadlines
 from rlflow.methods.em.features import choose_features
-from rlflow.methods.em.likelihood import DIFFERENCE, Likelihood, Point
+from rlflow.methods.em.likelihood import DIFFERENCE, LikelihoodValue, TrackLikelihood
 from rlflow.methods.em.model import EmModel
-from rlflow.solvers.deadline_paths import DeadlineSolver
-from rlflow.solvers.deadline_priors import PRIORS
+from rlflow.solvers.deadline.paths import DeadlineSolver
+from rlflow.solvers.deadline.priors import PRIORS
 
 FLAT = 1e-6  # information for each track, below which a direction is not determined
 RUNAWAY = 5.0  # a reward that is not determined and this large is on its way to infinity
@@ -51,9 +51,9 @@ class Em:
         if clash := set(features.names) & set(prior.names):
             raise InputError(f"the feature {min(clash)} has the name of a parameter. Rename it")
         values, units = features.standardised()
-        candidates = Candidates.of(tracks, network, moves, values)
+        candidates = CandidateDeadlines.of(tracks, network, moves, values)
         solver = DeadlineSolver(moves, values)
-        likelihood = Likelihood(solver, candidates, tracks.weights, prior, self.penalty)
+        likelihood = TrackLikelihood(solver, candidates, tracks.weights, prior, self.penalty)
         point, history = self._iterate(likelihood, monitor)
 
         def reported(parameters: Floats) -> Floats:
@@ -82,7 +82,9 @@ class Em:
         _note_deadlines(model, likelihood)
         return model
 
-    def _iterate(self, likelihood: Likelihood, monitor: Monitor) -> tuple[Point, Floats]:
+    def _iterate(
+        self, likelihood: TrackLikelihood, monitor: Monitor
+    ) -> tuple[LikelihoodValue, Floats]:
         """The last point, and for each iteration its log-likelihood and its parameters."""
         iteration = steps.accelerated_iteration if self.accelerate else steps.em_iteration
         if (saved := monitor.load_checkpoint()) is not None:
@@ -145,7 +147,7 @@ def _warn_of(tracks: Trips, marked: Bools, what: str) -> None:
 
 
 def _standard_errors(
-    likelihood: Likelihood, point: Point, names: np.ndarray
+    likelihood: TrackLikelihood, point: LikelihoodValue, names: np.ndarray
 ) -> tuple[Floats, Bools]:
     """From the observed information, NaN where it has none; and the rewards that run away."""
     free = steps.free_parameters(likelihood, point)
@@ -166,7 +168,7 @@ def _standard_errors(
     return errors, is_reward & (np.abs(idle) > RUNAWAY)
 
 
-def _note_deadlines(model: EmModel, likelihood: Likelihood) -> None:
+def _note_deadlines(model: EmModel, likelihood: TrackLikelihood) -> None:
     candidates = likelihood.candidates
     if len(candidates.deadline) == len(candidates.weights):
         logger.info("no track waits at its goal, so each deadline is known and EM is the baseline")

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from rlflow.core import InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints, ranges
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.stored import stored
 from rlflow.envs.time_budget import moves_of
-from rlflow.methods.em import findings
-from rlflow.methods.em.candidates import Candidates, normalise
-from rlflow.solvers.deadline_paths import DeadlineSolver
-from rlflow.solvers.deadline_priors import PRIORS
-from rlflow.solvers.deadline_tracks import draw_tracks, with_steps
+from rlflow.methods.em import diagnostics as findings
+from rlflow.methods.em.candidates import CandidateDeadlines, normalise
+from rlflow.solvers.deadline.paths import DeadlineSolver
+from rlflow.solvers.deadline.priors import PRIORS
+from rlflow.solvers.deadline.tracks import draw_tracks, with_steps
 
 MAX_DEADLINE, MAX_SAMPLE = 100_000, 10_000_000
 MIN_PROBABILITY = 1e-9  # less likely deadlines are not listed
@@ -56,7 +56,7 @@ class EmModel:
     def log_likelihood(self, trips: Trips) -> Floats:
         """Eq. 27, summed over the deadlines from each track's arrival to its end."""
 
-        def mixed(candidates: Candidates, logs: Floats, _: Ints) -> Floats:
+        def mixed(candidates: CandidateDeadlines, logs: Floats, _: Ints) -> Floats:
             return self._posterior(candidates, logs)[0][candidates.kind_of_track]
 
         return self._score(trips, self.turn_reward(), mixed)
@@ -75,7 +75,7 @@ class EmModel:
         if trips.gaps is None or not trips.gaps.any():  # otherwise refused, by the track's name
             trips = with_steps(trips, np.where(can_wait, np.maximum(steps, deadlines), steps))
 
-        def given(candidates: Candidates, logs: Floats, scored: Ints) -> Floats:
+        def given(candidates: CandidateDeadlines, logs: Floats, scored: Ints) -> Floats:
             first, end = (candidates.ptr[candidates.kind_of_track + side] for side in (0, 1))
             place = first + deadlines[scored] - candidates.deadline[first]
             return np.where(
@@ -135,28 +135,31 @@ class EmModel:
         test_trips: Trips | None = None,
         true_deadlines: Ints | None = None,
         true_coefficients: Mapping[str, float] | None = None,
-    ) -> Findings:
+    ) -> Diagnostics:
         """Deadlines and rewards, beside the baseline and whatever truth is known."""
         return findings.assess(self, trips, test_trips, true_deadlines, true_coefficients)
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         return findings.diagnose(self)
 
-    def _solve(self, tracks: Trips, reward: Floats) -> tuple[Candidates, Floats]:
+    def _solve(self, tracks: Trips, reward: Floats) -> tuple[CandidateDeadlines, Floats]:
         """The candidates, whose one feature is the reward, and Eq. 30 from their arrivals on."""
         moves = moves_of(self.network)
-        candidates = Candidates.of(tracks, self.network, moves, reward[:, None])
+        candidates = CandidateDeadlines.of(tracks, self.network, moves, reward[:, None])
         solver, logs = DeadlineSolver(moves), candidates.waited[:, 0].copy()
         for block in candidates.blocks:
             logs[block] -= candidates.paths(solver, reward, block).log_partition
         return candidates, logs
 
-    def _posterior(self, candidates: Candidates, logs: Floats) -> tuple[Floats, Floats]:
+    def _posterior(self, candidates: CandidateDeadlines, logs: Floats) -> tuple[Floats, Floats]:
         log_prior = self.log_prior(candidates.shortest, candidates.deadline)
         return normalise(logs + log_prior, candidates.kind)
 
     def _score(
-        self, trips: Trips, reward: Floats, combine: Callable[[Candidates, Floats, Ints], Floats]
+        self,
+        trips: Trips,
+        reward: Floats,
+        combine: Callable[[CandidateDeadlines, Floats, Ints], Floats],
     ) -> Floats:
         """A track with only one row takes no step, which the model cannot do."""
         scores, scored = np.full(len(trips), -np.inf), np.flatnonzero(trips.lengths > 1)

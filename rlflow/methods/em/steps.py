@@ -3,14 +3,14 @@
 import numpy as np
 
 from rlflow.core.arrays import Bools, Floats
-from rlflow.methods.em.likelihood import Likelihood, Point, RewardFit
+from rlflow.methods.em.likelihood import LikelihoodValue, RewardFit, TrackLikelihood
 
 TOLERANCE = 1e-10  # the log-likelihood that is left to gain, for each track
 RIDGE = 1e-10  # for each track; it keeps a direction with no information from moving
 MAX_MOVE, MAX_NEWTON_STEPS, MAX_TRIALS = 4.0, 100, 12
 
 
-def first_iteration(likelihood: Likelihood) -> Point:
+def first_iteration(likelihood: TrackLikelihood) -> LikelihoodValue:
     """Every deadline is its track's length: plain maximum-entropy IRL, the paper's baseline."""
     shares = np.zeros(len(likelihood.weights))
     shares[likelihood.candidates.ptr[1:] - 1] = 1
@@ -20,14 +20,14 @@ def first_iteration(likelihood: Likelihood) -> Point:
 
 
 def em_iteration(
-    likelihood: Likelihood, point: Point, newton_steps: int = MAX_NEWTON_STEPS
-) -> Point:
+    likelihood: TrackLikelihood, point: LikelihoodValue, newton_steps: int = MAX_NEWTON_STEPS
+) -> LikelihoodValue:
     """The M-step (Eqs. 44 and 48), and the next E-step."""
     theta = _best_rewards(likelihood, point.rewards, newton_steps)
     return likelihood.at(theta, likelihood.best_prior(point.raw, point.rewards.shares))
 
 
-def accelerated_iteration(likelihood: Likelihood, point: Point) -> Point:
+def accelerated_iteration(likelihood: TrackLikelihood, point: LikelihoodValue) -> LikelihoodValue:
     """A Newton step on the likelihood itself if that raises it, and otherwise a short EM step."""
     move = _newton_move(likelihood, point)
     if move is not None:
@@ -39,7 +39,7 @@ def accelerated_iteration(likelihood: Likelihood, point: Point) -> Point:
     return em_iteration(likelihood, point, newton_steps=2)
 
 
-def gain_left(likelihood: Likelihood, point: Point) -> float:
+def gain_left(likelihood: TrackLikelihood, point: LikelihoodValue) -> float:
     """How far the maximum lies above this point, for each track. EM's own steps understate it."""
     move = _newton_move(likelihood, point)
     if move is None:
@@ -51,14 +51,14 @@ def gain_left(likelihood: Likelihood, point: Point) -> float:
     return _gain(likelihood, point.gradient, move)
 
 
-def free_parameters(likelihood: Likelihood, point: Point) -> Bools:
+def free_parameters(likelihood: TrackLikelihood, point: LikelihoodValue) -> Bools:
     """All but the deadline's parameters that press against their limits."""
     outward = point.gradient[-len(point.raw) :] * point.raw >= 0
     held = (np.abs(point.raw) >= likelihood.prior.limits) & outward
     return np.append(np.ones(len(point.rewards.theta), dtype=bool), ~held)
 
 
-def _newton_move(likelihood: Likelihood, point: Point) -> Floats | None:
+def _newton_move(likelihood: TrackLikelihood, point: LikelihoodValue) -> Floats | None:
     """``None`` where the objective is not concave."""
     free = free_parameters(likelihood, point)
     information = point.observed[np.ix_(free, free)]
@@ -69,7 +69,7 @@ def _newton_move(likelihood: Likelihood, point: Point) -> Floats | None:
     return move
 
 
-def _best_rewards(likelihood: Likelihood, fit: RewardFit, newton_steps: int) -> Floats:
+def _best_rewards(likelihood: TrackLikelihood, fit: RewardFit, newton_steps: int) -> Floats:
     """Newton's method on Q, which is concave in the rewards."""
     for step in range(newton_steps):
         move = _solve(likelihood, fit.curvature, fit.gradient)
@@ -82,7 +82,7 @@ def _best_rewards(likelihood: Likelihood, fit: RewardFit, newton_steps: int) -> 
     return fit.theta
 
 
-def _line_search(likelihood: Likelihood, fit: RewardFit, move: Floats) -> RewardFit | None:
+def _line_search(likelihood: TrackLikelihood, fit: RewardFit, move: Floats) -> RewardFit | None:
     for _ in range(MAX_TRIALS):
         reached = likelihood.reward_fit(fit.theta + move, fit.shares)
         if reached.value >= fit.value:
@@ -93,12 +93,12 @@ def _line_search(likelihood: Likelihood, fit: RewardFit, move: Floats) -> Reward
     return None
 
 
-def _solve(likelihood: Likelihood, information: Floats, gradient: Floats) -> Floats:
+def _solve(likelihood: TrackLikelihood, information: Floats, gradient: Floats) -> Floats:
     sizes, directions = np.linalg.eigh(information)
     return directions @ (gradient @ directions / (np.abs(sizes) + RIDGE * likelihood.total))
 
 
-def _gain(likelihood: Likelihood, gradient: Floats, move: Floats) -> float:
+def _gain(likelihood: TrackLikelihood, gradient: Floats, move: Floats) -> float:
     return float(gradient @ move) / 2 / likelihood.total
 
 

@@ -30,7 +30,7 @@ class Kind(IntEnum):
 
 @stored("fusion_candidates")
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidateRoutes:
     """Routes, weighted in probes or in the demand's trips."""
 
     network: Network
@@ -58,7 +58,7 @@ def find_candidates(
     demand: Demand | None,
     splices: int,
     rng: np.random.Generator,
-) -> Candidates:
+) -> CandidateRoutes:
     """The routes of the probes and the demand, and plausible routes that neither has."""
     parts: list[tuple[Kind, Trips]] = []
     known = []
@@ -74,7 +74,7 @@ def find_candidates(
         known.append(replace(assigned, weights=np.ones(len(assigned))))
     parts.append((Kind.STRAY, stray_routes(network, _joined(network, known), rng)))
     kinds = np.repeat([int(kind) for kind, _ in parts], [len(part) for _, part in parts])
-    return Candidates(network, _joined(network, [part for _, part in parts]), kinds)
+    return CandidateRoutes(network, _joined(network, [part for _, part in parts]), kinds)
 
 
 def _in_vehicles(probes: Trips) -> Trips:

@@ -6,12 +6,12 @@ import pandas as pd
 from rlflow.core import Counts, Network, Trips
 from rlflow.core.arrays import sum_by
 from rlflow.evaluation.balance import node_imbalance
-from rlflow.methods.fusion.candidates import Candidates, Kind
-from rlflow.methods.fusion.posterior import Posterior
+from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
+from rlflow.methods.fusion.posterior import FlowPosterior
 
 
 def detector_table(
-    network: Network, counts: Counts, posterior: Posterior, probes: Trips | None
+    network: Network, counts: Counts, posterior: FlowPosterior, probes: Trips | None
 ) -> pd.DataFrame:
     """Each count beside what the other counts predict for it, and its share of probes."""
     misses = counts.values - posterior.predictions
@@ -29,7 +29,7 @@ def detector_table(
     return pd.DataFrame(columns)
 
 
-def imbalance_table(candidates: Candidates, counts: Counts) -> pd.DataFrame:
+def imbalance_table(candidates: CandidateRoutes, counts: Counts) -> pd.DataFrame:
     """Only the routes that were observed or assigned excuse a node, by ending there."""
     known = candidates.routes.select(candidates.are(Kind.PROBED, Kind.ASSIGNED))
     return node_imbalance(candidates.network, counts, known)

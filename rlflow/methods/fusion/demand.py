@@ -8,8 +8,8 @@ import pandas as pd
 
 from rlflow.core import Demand, InputError, Network, Trips
 from rlflow.core.arrays import Floats, Ints
-from rlflow.solvers.assignment import user_equilibrium
-from rlflow.solvers.od_pairs import demand_of
+from rlflow.core.demand import demand_of
+from rlflow.solvers.assignment.deterministic import user_equilibrium
 from rlflow.solvers.shortest_paths import shortest_paths
 
 DIVERTED = 0.15  # the share of each pair's trips that leave the assigned routes

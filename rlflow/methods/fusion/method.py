@@ -14,7 +14,7 @@ from rlflow.methods.fusion.candidates import find_candidates
 from rlflow.methods.fusion.checks import imbalance_table
 from rlflow.methods.fusion.model import FusionModel
 from rlflow.methods.fusion.posterior import condition
-from rlflow.solvers.gaps import close_gaps
+from rlflow.solvers.shortest_paths import close_gaps
 
 HIGH_NOISE = 0.2
 

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rlflow.baselines.route_flows import RouteFlows
 from rlflow.core import Counts, Demand, Flows, Network, Status, Trips
 from rlflow.core.arrays import Floats
-from rlflow.core.charts import Chart, Findings
+from rlflow.core.charts import Chart, Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT
 from rlflow.core.stored import stored
-from rlflow.methods.fusion.candidates import Candidates
+from rlflow.methods.fusion.candidates import CandidateRoutes
 from rlflow.methods.fusion.checks import detector_table, imbalance_table, origin_bias, origin_table
 from rlflow.methods.fusion.demand import corrected_matrix
-from rlflow.methods.fusion.posterior import Posterior, condition
+from rlflow.methods.fusion.posterior import FlowPosterior, condition
 from rlflow.methods.fusion.uncertainty import (
     LinkCovariance,
     calibrated_width,
     choose_detectors,
     interval,
 )
+from rlflow.models.route_flows import RouteFlows
 
 
 @stored("fusion")
@@ -29,11 +29,11 @@ from rlflow.methods.fusion.uncertainty import (
 class FusionModel:
     """A flow on each candidate route, and the uncertainty of the link flows."""
 
-    candidates: Candidates
+    candidates: CandidateRoutes
     counts: Counts
     probes: Trips | None
     demand: Demand | None
-    posterior: Posterior
+    posterior: FlowPosterior
     count_noise: float | None  # these three are the method's settings
     suspect_limit: float | None
     detectors: int
@@ -93,7 +93,7 @@ class FusionModel:
         chosen = choose_detectors(covariance, variances, noise, free, size).set_index("link")
         return self.network.link_keys().assign(flow=flows).iloc[chosen.index].join(chosen)
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         network, routes = self.network, self.routes
         detectors = detector_table(network, self.counts, self.posterior, self.probes)
         metrics = {
@@ -120,15 +120,15 @@ class FusionModel:
             tables["demand"] = corrected_matrix(network, self.demand, routes)
             title = "The corrected matrix against its prior"
             charts.append(Chart(title, "agreement", tables["demand"], "prior", "volume"))
-        return Findings(metrics, {name: of for name, of in tables.items() if len(of)}, charts)
+        return Diagnostics(metrics, {name: of for name, of in tables.items() if len(of)}, charts)
 
-    def assess(self, true_flows: Floats) -> Findings:
+    def assess(self, true_flows: Floats) -> Diagnostics:
         """How often the intervals hold the truth, on the uncounted links that carry traffic."""
         scored = (true_flows > 0) & ~self.counts.counted_links()
         if self.lower is None or self.upper is None or not scored.any():
-            return Findings()
+            return Diagnostics()
         covered = (self.lower <= true_flows) & (true_flows <= self.upper)
-        return Findings({"interval_coverage": float(100 * covered[scored].mean())})
+        return Diagnostics({"interval_coverage": float(100 * covered[scored].mean())})
 
     def relative_noise(self) -> float:
         """The standard deviation of the counts that were used, as a share of their size."""

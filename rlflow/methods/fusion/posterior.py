@@ -11,9 +11,9 @@ from rlflow.core import Counts, Status
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
 from rlflow.core.stored import stored
-from rlflow.methods.fusion.candidates import Candidates, Kind
+from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
 from rlflow.methods.fusion.gaussian import factor, inverse
-from rlflow.methods.fusion.prior import BELIEFS, Prior, build_prior
+from rlflow.methods.fusion.prior import BELIEFS, RouteFlowPrior, build_prior
 from rlflow.methods.fusion.projection import project
 from rlflow.methods.fusion.screening import Screening, screen
 from rlflow.methods.fusion.variances import fit_variances, neighbourhoods
@@ -29,7 +29,7 @@ DOUBT = 0.05  # a surprising count that is kept gets this share of its miss as n
 
 @stored("fusion_posterior")
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class FlowPosterior:
     """The estimate, and all that is needed to rebuild its covariance."""
 
     flows: Floats  # (num_routes,)
@@ -43,12 +43,12 @@ class Posterior:
 
 
 def condition(
-    candidates: Candidates,
+    candidates: CandidateRoutes,
     counts: Counts,
     count_noise: float | None,
     suspect_limit: float | None,
     monitor: Monitor,
-) -> Posterior:
+) -> FlowPosterior:
     """Fit the variances and the shared effects in turn, and then each route's own error."""
     passes = candidates.passes(counts)
     prior = build_prior(candidates, passes, counts)
@@ -90,7 +90,7 @@ def condition(
     own = centre**2 * prior.own_variance(variances)
     flows, status = project(passes[~suspect], centre, own, counts.values[~suspect], noise[~suspect])
     predictions = counts.values - screening.misses
-    return Posterior(
+    return FlowPosterior(
         flows, centre, variances, noise, predictions, screening.variances, suspect, status
     )
 
@@ -112,7 +112,7 @@ def _noise_parts(
 
 
 def _suspects(
-    screening: Screening, counts: Counts, prior: Prior, noise: float, limit: float | None
+    screening: Screening, counts: Counts, prior: RouteFlowPrior, noise: float, limit: float | None
 ) -> Bools:
     """The counts that miss by more than their noise and a route that the probes lack explain."""
     if limit is None:

@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from rlflow.baselines.scaled import expansion_factor
 from rlflow.core import Counts
 from rlflow.core.arrays import Bools, Floats, Ints, sum_by
-from rlflow.methods.fusion.candidates import Candidates, Kind
+from rlflow.core.counts import expansion_factor
+from rlflow.core.demand import demand_of
+from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
 from rlflow.methods.fusion.demand import end_nodes
-from rlflow.solvers.od_pairs import demand_of
 
 STRAY_MEAN = 0.03  # most unused links are truly empty, so strays keep only their full variance
 TREND, POOL = 0.2, 0.3  # prior deviations of a slope on a logarithm, and of a kind's total
@@ -40,7 +40,7 @@ BELIEFS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class RouteFlowPrior:
     """Errors are relative to a route's flow, and are given for a variance of 1."""
 
     mean: Floats  # (num_routes,) vehicles
@@ -66,7 +66,9 @@ class Prior:
         return {name: sp.diags_array(flows) @ part for name, part in {**own, **self.shared}.items()}
 
 
-def build_prior(candidates: Candidates, passes: sp.csr_array, counts: Counts) -> Prior:
+def build_prior(
+    candidates: CandidateRoutes, passes: sp.csr_array, counts: Counts
+) -> RouteFlowPrior:
     """The counts only set the scale of the probes and of the demand, and their shares."""
     routes, stray = candidates.routes, candidates.are(Kind.STRAY)
     probed, spliced = candidates.are(Kind.PROBED), candidates.are(Kind.SPLICED)
@@ -100,7 +102,9 @@ def build_prior(candidates: Candidates, passes: sp.csr_array, counts: Counts) ->
         shared["demand_destination"] = _groups(destinations, demand)
         trends.append(_centred(candidates.are(Kind.DIVERTED), mean * demand))
         trends.append(POOL * _centred(demand, mean))
-    return Prior(mean, unit, own, shared | {"trends": sp.csr_array(np.column_stack(trends))})
+    return RouteFlowPrior(
+        mean, unit, own, shared | {"trends": sp.csr_array(np.column_stack(trends))}
+    )
 
 
 def _scaled(weights: Floats, sources: list[Bools], passes: sp.csr_array, counts: Counts) -> Floats:

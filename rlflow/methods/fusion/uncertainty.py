@@ -7,9 +7,9 @@ from scipy.linalg import cho_solve
 
 from rlflow.core import Counts
 from rlflow.core.arrays import Bools, Floats, Ints
-from rlflow.methods.fusion.candidates import Candidates
+from rlflow.methods.fusion.candidates import CandidateRoutes
 from rlflow.methods.fusion.gaussian import factor, product, products, remaining_variance
-from rlflow.methods.fusion.posterior import Posterior
+from rlflow.methods.fusion.posterior import FlowPosterior
 from rlflow.methods.fusion.prior import build_prior
 
 COVERAGE = 0.9
@@ -23,7 +23,9 @@ MAX_SITES = 1000  # only the most uncertain links compete for a detector
 class LinkCovariance:
     """The posterior covariance of the link flows, which is never formed whole."""
 
-    def __init__(self, candidates: Candidates, counts: Counts, posterior: Posterior) -> None:
+    def __init__(
+        self, candidates: CandidateRoutes, counts: Counts, posterior: FlowPosterior
+    ) -> None:
         passes, used = candidates.passes(counts), ~posterior.suspect
         prior = build_prior(candidates, passes, counts)
         root = prior.root(posterior.centre, posterior.variances)
@@ -43,7 +45,7 @@ class LinkCovariance:
         return columns
 
 
-def calibrated_width(counts: Counts, posterior: Posterior, unit: float) -> float:
+def calibrated_width(counts: Counts, posterior: FlowPosterior, unit: float) -> float:
     """The deviations that cover 90% of the left-out counts with traffic.
 
     A count whose miss is mostly noise says little of the model's error, and weighs little.

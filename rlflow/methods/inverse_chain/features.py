@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from rlflow.baselines.class_median import class_columns, nested_classes
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, sum_by
-from rlflow.methods.inverse_chain import roads
-from rlflow.methods.inverse_chain.centrality import betweenness
+from rlflow.features import roads
+from rlflow.features.build import build_features
+from rlflow.features.centrality import betweenness
+from rlflow.features.road_classes import class_columns, nested_classes
+from rlflow.features.turns import u_turns
 from rlflow.methods.inverse_chain.design import Block, indicators
-from rlflow.rewards.features import build_features
-from rlflow.rewards.turns import u_turns
 
 PREFIX = "feature_"  # columns with such names are features unless the user lists others
 THIN = 0.01  # added to betweenness before its logarithm, so that no turn is ruled out

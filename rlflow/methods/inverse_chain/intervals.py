@@ -8,7 +8,7 @@ import numpy as np
 from rlflow.core.arrays import Floats
 from rlflow.core.monitor import Monitor
 from rlflow.methods.inverse_chain.descent import solve
-from rlflow.methods.inverse_chain.objective import Point
+from rlflow.methods.inverse_chain.objective import ObjectiveValue
 from rlflow.methods.inverse_chain.validation import Trial
 
 COVERAGE, DRAWS = 0.9, 16
@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 def intervals(
-    point: Point, trial: Trial | None, rng: np.random.Generator, monitor: Monitor
+    point: ObjectiveValue, trial: Trial | None, rng: np.random.Generator, monitor: Monitor
 ) -> tuple[Floats, Floats] | tuple[None, None]:
     """Conformal bounds on log(flow + floor), calibrated on the counts that saw traffic."""
     if trial is None or (trial.held_out > 0).sum() < FEWEST:
@@ -39,7 +39,7 @@ def intervals(
     return np.maximum(lower, 0), flows + (flows + floor) * growth
 
 
-def _draws(point: Point, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+def _draws(point: ObjectiveValue, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
     """Changes of the flows under the linearised posterior, by Matheron's rule.
 
     The prior is standard normal, and the penalty is the variance of a residual.
@@ -52,7 +52,7 @@ def _draws(point: Point, rng: np.random.Generator) -> Iterator[tuple[Floats, Flo
         yield point.push_flows(prior - point.pull(weights))
 
 
-def _log_spread(point: Point, flows: Floats, changes: list[Floats]) -> Floats:
+def _log_spread(point: ObjectiveValue, flows: Floats, changes: list[Floats]) -> Floats:
     """The root of the standard deviation, since a linearisation overstates the large ones."""
     variance = np.mean(np.square(changes), axis=0) / (flows + point.objective.floor) ** 2
     return (variance + point.objective.penalty) ** 0.25

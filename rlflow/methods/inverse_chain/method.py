@@ -11,14 +11,14 @@ from rlflow.core.arrays import check_indices
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
-from rlflow.io.options import OPEN_TO_CARS
+from rlflow.io.roads.options import OPEN_TO_CARS
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.descent import OPTIMIZERS, Descent
 from rlflow.methods.inverse_chain.design import Design
 from rlflow.methods.inverse_chain.features import local_blocks, paper_blocks, road_blocks
 from rlflow.methods.inverse_chain.intervals import intervals
 from rlflow.methods.inverse_chain.model import InverseChainModel
-from rlflow.methods.inverse_chain.objective import Objective
+from rlflow.methods.inverse_chain.objective import ChainObjective
 from rlflow.methods.inverse_chain.residual import residual_blocks
 from rlflow.methods.inverse_chain.validation import (
     FIRST_GAMMA,
@@ -86,7 +86,7 @@ class InverseChain:
                 closed.sum(),
             )
         rates, rng = self._usable(network, reach_rates), np.random.default_rng(seed)
-        objective = Objective(
+        objective = ChainObjective(
             self._design(network),
             counts,
             rates,
@@ -156,7 +156,7 @@ class InverseChain:
             )
         return rates
 
-    def _validate(self, objective: Objective, search: Search) -> Trial | None:
+    def _validate(self, objective: ChainObjective, search: Search) -> Trial | None:
         open_settings = ["penalty"] if self.penalty is None else []
         if self.gamma is None and objective.rates is not None:
             open_settings.insert(0, "gamma")

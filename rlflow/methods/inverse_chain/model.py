@@ -8,9 +8,9 @@ import pandas as pd
 
 from rlflow.core import Counts, Flows, Network, Status, Trips
 from rlflow.core.arrays import Floats
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.stored import stored
-from rlflow.evaluation.relative_error import uncounted_rmae
+from rlflow.evaluation.metrics import uncounted_rmae
 from rlflow.methods.inverse_chain.chain import Chain, Parts
 from rlflow.solvers.random_walks import random_walks
 
@@ -47,15 +47,15 @@ class InverseChainModel:
         # The penalty, not the counts, settles most of them, so none has a standard error.
         return self.weights.assign(std_error=np.nan)
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         metrics = {
             "gamma": self.gamma,
             "penalty": self.penalty,
             "links_per_trip": float(self.chain.visits.sum()),
         }
-        return Findings(
+        return Diagnostics(
             metrics, {"settings_tried": self.validation} if len(self.validation) else {}
         )
 
-    def assess(self, true_flows: Floats, counts: Counts) -> Findings:
-        return Findings({"rmae": uncounted_rmae(self.flows().links, true_flows, counts)})
+    def assess(self, true_flows: Floats, counts: Counts) -> Diagnostics:
+        return Diagnostics({"rmae": uncounted_rmae(self.flows().links, true_flows, counts)})

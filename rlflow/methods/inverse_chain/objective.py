@@ -15,7 +15,7 @@ from rlflow.methods.inverse_chain.losses import HittingLoss, StationaryLoss
 
 
 @dataclass(frozen=True, eq=False)
-class Objective:
+class ChainObjective:
     """L_d / n + (1 - gamma) / gamma * L_h / m + penalty * |theta|^2, for n counts and m sensors.
 
     Where m = n, as in the paper, this is Eq. 7 over gamma n, with lambda = gamma n penalty.
@@ -30,7 +30,7 @@ class Objective:
     penalty: float
     robust: bool
 
-    def without(self, held_out: Bools) -> "Objective":
+    def without(self, held_out: Bools) -> "ChainObjective":
         """The objective that lacks these counts, and the reach rates of their links."""
         rates = self.rates
         if rates is not None:
@@ -38,10 +38,10 @@ class Objective:
         return replace(self, counts=self.counts.select(~held_out), rates=rates)
 
 
-class Point:
+class ObjectiveValue:
     """The objective and its derivatives at one vector of parameters."""
 
-    def __init__(self, objective: Objective, theta: Floats) -> None:
+    def __init__(self, objective: ChainObjective, theta: Floats) -> None:
         self.objective, self.theta = objective, theta
         design, rates, gamma = objective.design, objective.rates, objective.gamma
         self.chain = Chain(design.network, design.scores(theta))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from rlflow.baselines.class_median import class_columns, nested_classes
 from rlflow.core import Network
-from rlflow.methods.inverse_chain import roads
+from rlflow.features import roads
+from rlflow.features.road_classes import class_columns, nested_classes
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.design import Block, indicators
 

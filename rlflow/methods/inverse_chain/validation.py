@@ -11,7 +11,7 @@ from rlflow.core.monitor import Monitor
 from rlflow.evaluation.metrics import wape
 from rlflow.evaluation.splits import count_folds
 from rlflow.methods.inverse_chain.descent import Descent
-from rlflow.methods.inverse_chain.objective import Objective, Point
+from rlflow.methods.inverse_chain.objective import ChainObjective, ObjectiveValue
 
 GRIDS = {"penalty": (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0), "gamma": (0.1, 0.5, 0.9, 1.0)}
 FIRST_PENALTY, FIRST_GAMMA = 0.03, 0.5
@@ -23,7 +23,7 @@ LEAST_GAIN = 0.01  # a neighbour on the grid must cut the error by this share, o
 class Trial:
     """One pair of settings, fitted without each fold."""
 
-    objective: Objective  # with all the counts
+    objective: ChainObjective  # with all the counts
     folds: Bools  # (num_folds, num_counts) true where held out
     thetas: list[Floats]
     estimates: Floats  # of the held-out counts, fold after fold
@@ -41,11 +41,11 @@ class Trial:
     def error(self) -> float:
         return float(self.log_errors.mean())
 
-    def point(self, fold: int) -> Point:
-        return Point(self.objective.without(self.folds[fold]), self.thetas[fold])
+    def point(self, fold: int) -> ObjectiveValue:
+        return ObjectiveValue(self.objective.without(self.folds[fold]), self.thetas[fold])
 
 
-def choose_folds(objective: Objective, folds: int, rng: np.random.Generator) -> Bools:
+def choose_folds(objective: ChainObjective, folds: int, rng: np.random.Generator) -> Bools:
     held_out = count_folds(objective.counts, folds, rng)
     sizes = held_out.sum(axis=1)
     return held_out[np.cumsum(sizes) - sizes < ENOUGH_HELD_OUT]
@@ -60,7 +60,7 @@ class Search:
     monitor: Monitor
     trials: dict[tuple[float, float], Trial] = field(default_factory=dict)
 
-    def best(self, start: Objective, settings: list[str]) -> Trial:
+    def best(self, start: ChainObjective, settings: list[str]) -> Trial:
         best = self._trial(start, [np.zeros(start.design.size)] * len(self.folds))
         for setting in settings:
             best = self._walk(self._walk(best, setting, -1), setting, +1)
@@ -81,7 +81,7 @@ class Search:
             best = trial
         return best
 
-    def _trial(self, objective: Objective, starts: list[Floats]) -> Trial:
+    def _trial(self, objective: ChainObjective, starts: list[Floats]) -> Trial:
         key = objective.gamma, objective.penalty
         if key not in self.trials:
             thetas, estimates = [], []

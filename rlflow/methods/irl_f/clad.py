@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, minimize
 
-from rlflow.baselines.scaled import expansion_factor
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats, sum_by
+from rlflow.core.counts import expansion_factor
 
 GAP = 1e-3  # of the objective; the population then moves by far less
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from rlflow.core import Status
 from rlflow.core.monitor import Monitor
-from rlflow.methods.irl_f.problem import Problem, Solution, count_features
-from rlflow.rewards.features import join_features
+from rlflow.features.build import join_features
+from rlflow.methods.irl_f.problem import FittedWeights, Problem, count_features
 
 WINDOW = 100  # steps between looks at the flows
 
@@ -17,7 +17,7 @@ def solve_by_gradient_ascent(
     max_steps: int,
     rng: np.random.Generator,
     monitor: Monitor,
-) -> Solution:
+) -> FittedWeights:
     """A counted link has two targets, so the gradient never vanishes. The search ends when the
     flows have moved by less than ``tolerance`` over ``WINDOW`` steps."""
     features = join_features([problem.features, count_features(problem.counts)])
@@ -49,4 +49,4 @@ def solve_by_gradient_ascent(
     status = Status(converged, int(steps), float(change), "" if converged else message)
     paths, _ = problem.unrewarded.tilted(features, state["weights"], move_starts=False)
     probe_weights, count_weights = np.split(state["weights"], [len(problem.features)])
-    return Solution(paths, probe_weights, count_weights, status)
+    return FittedWeights(paths, probe_weights, count_weights, status)

@@ -9,14 +9,14 @@ from torch import Tensor
 from rlflow.core import Network, Trips
 from rlflow.core.arrays import sum_by
 from rlflow.core.mdp import TabularMDP
-from rlflow.rewards.effects import LinearPart
-from rlflow.rewards.journal import Journal
-from rlflow.rewards.learning import Learned, learn_reward
+from rlflow.core.monitor import StagedCheckpoint
 from rlflow.rewards.linear import LinearReward
-from rlflow.rewards.region import Everywhere
-from rlflow.rewards.settings import RewardSettings
-from rlflow.rewards.task import LogLikelihood, Task
-from rlflow.solvers.soft_value import soft_value
+from rlflow.rewards.training.effects import LinearPart
+from rlflow.rewards.training.feasible_set import Everywhere
+from rlflow.rewards.training.fit import Learned, learn_reward
+from rlflow.rewards.training.problem import LogLikelihood, TrainingProblem
+from rlflow.rewards.training.settings import RewardSettings
+from rlflow.solvers.soft_vi.autograd import soft_value
 
 
 def learn_from_probes(
@@ -26,10 +26,10 @@ def learn_from_probes(
     linear: LinearReward,
     settings: RewardSettings,
     rng: np.random.Generator,
-    journal: Journal,
+    journal: StagedCheckpoint,
 ) -> Learned:
     """Maximum likelihood, which for ``gamma = 1`` is the matching of features (Eq. 11)."""
-    task = Task(network, probes, partial(probe_likelihood, network, mdp), Everywhere())
+    task = TrainingProblem(network, probes, partial(probe_likelihood, network, mdp), Everywhere())
     flat = np.zeros(len(linear.weights))
     return learn_reward(task, LinearPart(linear, flat, flat), settings, rng, journal)
 

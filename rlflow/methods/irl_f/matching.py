@@ -8,14 +8,14 @@ import numpy as np
 
 from rlflow.core import Status
 from rlflow.core.arrays import Floats
-from rlflow.methods.irl_f.paths import Paths
-from rlflow.rewards.features import Features
-from rlflow.solvers.quasi_newton import Slope, find_stationary
-from rlflow.solvers.soft_vi import Visitation
+from rlflow.features.build import Features
+from rlflow.methods.irl_f.paths import MaxEntPaths
+from rlflow.solvers.quasi_newton import Gradient, find_stationary
+from rlflow.solvers.soft_vi.iteration import Visitation
 
 
 @dataclass(frozen=True, eq=False)
-class Matching:
+class FeatureMatching:
     r"""Find the weights at which the policy's features meet their targets, softly:
 
     .. math:: f_{expert} - f_{policy}(\theta) = \text{penalty} \cdot (\theta - \text{centre})
@@ -24,7 +24,7 @@ class Matching:
     the targets contradict each other or the conservation of flow.
     """
 
-    base: Paths
+    base: MaxEntPaths
     features: Features
     target: Floats  # (num_features,) for one trip
     penalty: Floats  # (num_features,) positive
@@ -40,16 +40,16 @@ class Matching:
     def _sizes(self) -> Features:
         return Features(self.features.names, abs(self.features.links), abs(self.features.turns))
 
-    def outcome(self, weights: Floats) -> tuple[Paths, Visitation]:
+    def outcome(self, weights: Floats) -> tuple[MaxEntPaths, Visitation]:
         return self.base.tilted(self.features, weights, move_starts=self.move_starts)
 
-    def slope(self, weights: Floats) -> Slope:
+    def slope(self, weights: Floats) -> Gradient:
         _, visits = self.outcome(weights)
         use = visits.links, visits.turns
         gradient = self.features.total(*use) - self.target + self.penalty * (weights - self.centre)
         size = np.maximum(self._sizes.total(*use), np.abs(self.target))
         curvature = np.maximum(self._squares.total(*use), np.abs(gradient)) + self.penalty
-        return Slope(gradient, curvature, float(np.abs(gradient).sum() / (size.sum() or 1)))
+        return Gradient(gradient, curvature, float(np.abs(gradient).sum() / (size.sum() or 1)))
 
     def solve(
         self, start: Floats, tolerance: float, max_steps: int, on_step: Callable[[int, float], None]

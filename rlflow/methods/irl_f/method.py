@@ -7,23 +7,22 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Counts, InputError, Network, Trips
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.core.monitor import SILENT, Monitor
+from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.envs import RoadNetworkEnv
+from rlflow.features.build import build_features, with_u_turn
 from rlflow.methods.irl_f.clad import estimate_population
 from rlflow.methods.irl_f.gradient_ascent import solve_by_gradient_ascent
 from rlflow.methods.irl_f.learned import learn_from_probes
 from rlflow.methods.irl_f.model import IrlFModel
-from rlflow.methods.irl_f.paths import Paths
-from rlflow.methods.irl_f.problem import Problem, Solution, count_features
+from rlflow.methods.irl_f.paths import MaxEntPaths
+from rlflow.methods.irl_f.problem import FittedWeights, Problem, count_features
 from rlflow.methods.irl_f.scaling import RULES, scaling_factor
 from rlflow.methods.irl_f.staged import StagedSolver
 from rlflow.methods.irl_f.warm_start import first_guess
-from rlflow.rewards.features import build_features, with_u_turn
-from rlflow.rewards.journal import Journal
 from rlflow.rewards.linear import LinearReward
-from rlflow.rewards.settings import Gnn, RewardSettings
+from rlflow.rewards.training.settings import Gnn, RewardSettings
 
 
 @dataclass
@@ -83,20 +82,20 @@ class IrlF:
         features = features.scaled(1 / units)
         population = estimate_population(network, routes, counts, self.clad_penalty)
         problem = Problem(
-            Paths.unrewarded(mdp, self.gamma),
+            MaxEntPaths.unrewarded(mdp, self.gamma),
             features,
             features.total(visits, routes.turn_loads(network) / routes.total),
             routes.total,
             counts,
             population.size,
         )
-        reward, findings = None, Findings()
+        reward, findings = None, Diagnostics()
         if self.solver == "paper":
             solution = solve_by_gradient_ascent(
                 problem, self.learning_rate, self.tolerance, self.max_steps, rng, monitor
             )
         else:
-            move_starts, journal = self.starts == "fitted", Journal(monitor)
+            move_starts, journal = self.starts == "fitted", StagedCheckpoint(monitor)
             solver = StagedSolver(problem, move_starts, self.tolerance, self.max_steps, journal)
             probes = solver.match_probes(first_guess(network, problem))
             if self.reward != "linear":
@@ -105,7 +104,9 @@ class IrlF:
                 learned = learn_from_probes(network, routes, mdp, linear, settings, rng, journal)
                 reward, findings = learned.reward, learned.findings
                 paths = replace(problem.unrewarded, turn_reward=reward.rewards(network).turns)
-                probes = Solution(paths, reward.linear.weights * units, np.empty(0), learned.status)
+                probes = FittedWeights(
+                    paths, reward.linear.weights * units, np.empty(0), learned.status
+                )
             solution = solver.match_counts(probes, self.count_noise, rng)
         weights = {
             "name": features.names + count_features(counts).names,

@@ -7,9 +7,9 @@ import pandas as pd
 
 from rlflow.core import Flows, Network, Status, Trips
 from rlflow.core.arrays import Floats
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.stored import stored
-from rlflow.methods.irl_f.paths import Paths
+from rlflow.methods.irl_f.paths import MaxEntPaths
 from rlflow.rewards.learned import LearnedReward
 
 
@@ -19,7 +19,7 @@ class IrlFModel:
     """A distribution over trips, and the number of trips that it stands for."""
 
     network: Network
-    paths: Paths
+    paths: MaxEntPaths
     scale: float  # beta of Eq. 21
     population: float  # M of Eq. 17
     weights: pd.DataFrame  # name, estimate: theta for the probes' features, then for the counts
@@ -27,7 +27,7 @@ class IrlFModel:
     validation: pd.DataFrame  # count_noise, held_out_wape; empty unless the noise was chosen
     status: Status
     reward: LearnedReward | None = None  # of the probes, unless it is linear
-    findings: Findings = field(default_factory=Findings)  # of learning that reward
+    findings: Diagnostics = field(default_factory=Diagnostics)  # of learning that reward
 
     def flows(self) -> Flows:
         visits = self.paths.visits
@@ -45,7 +45,7 @@ class IrlFModel:
         # Many sets of link weights give the same trips, so none has a standard error.
         return self.weights.assign(std_error=np.nan)
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         metrics = {
             "population": self.population,
             "scale": self.scale,
@@ -54,4 +54,4 @@ class IrlFModel:
         }
         known = {name: value for name, value in metrics.items() if value is not None}
         tables = {"count_noise": self.validation} if len(self.validation) else {}
-        return Findings(known, tables) + self.findings
+        return Diagnostics(known, tables) + self.findings

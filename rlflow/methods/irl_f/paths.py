@@ -10,13 +10,14 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.mdp import TabularMDP
 from rlflow.core.stored import stored
-from rlflow.rewards.features import Features
-from rlflow.solvers.soft_vi import SoftPolicy, Visitation, soft_value_iteration
+from rlflow.features.build import Features
+from rlflow.solvers.soft_vi import SoftPolicy, soft_value_iteration
+from rlflow.solvers.soft_vi.iteration import Visitation
 
 
 @stored("irl_f_paths")
 @dataclass(frozen=True, eq=False)
-class Paths:
+class MaxEntPaths:
     """Trips start as ``mdp.start`` says, and follow the soft-optimal policy for the rewards."""
 
     mdp: TabularMDP
@@ -25,7 +26,7 @@ class Paths:
     gamma: float
 
     @classmethod
-    def unrewarded(cls, mdp: TabularMDP, gamma: float) -> "Paths":
+    def unrewarded(cls, mdp: TabularMDP, gamma: float) -> "MaxEntPaths":
         return cls(mdp, np.zeros(mdp.num_links), np.zeros(mdp.num_turns), gamma)
 
     @property
@@ -48,14 +49,14 @@ class Paths:
 
     def tilted(
         self, features: Features, weights: Floats, *, move_starts: bool
-    ) -> tuple["Paths", Visitation]:
+    ) -> tuple["MaxEntPaths", Visitation]:
         """Add a linear reward. Returns the new distribution and its visits per trip.
 
         With ``move_starts``, every trip's probability is multiplied by the exponential of its
         added reward, first link included. Otherwise the first links keep their shares.
         """
         on_links, on_turns = features.rewards(weights)
-        paths = Paths(
+        paths = MaxEntPaths(
             self.mdp, self.link_reward + on_links, self.turn_reward + on_turns, self.gamma
         )
         start = self.mdp.start.copy()

@@ -6,15 +6,15 @@ import pandas as pd
 
 from rlflow.core import Counts, Status
 from rlflow.core.arrays import Floats
-from rlflow.methods.irl_f.paths import Paths
-from rlflow.rewards.features import Features
+from rlflow.features.build import Features
+from rlflow.methods.irl_f.paths import MaxEntPaths
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The road-network MDP and the two halves of the expert's feature expectation (Eq. 11)."""
 
-    unrewarded: Paths
+    unrewarded: MaxEntPaths
     features: Features  # f(1), each scaled to at most 1, so that no unit slows the search
     probe_target: Floats  # Eq. 12
     probes: float  # their number
@@ -23,8 +23,8 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    paths: Paths
+class FittedWeights:
+    paths: MaxEntPaths
     probe_weights: Floats
     count_weights: Floats
     status: Status

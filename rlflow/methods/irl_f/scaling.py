@@ -4,9 +4,9 @@ import logging
 
 import numpy as np
 
-from rlflow.baselines.scaled import expansion_factor
 from rlflow.core import Counts
-from rlflow.solvers.soft_vi import Visitation
+from rlflow.core.counts import expansion_factor
+from rlflow.solvers.soft_vi.iteration import Visitation
 
 RULES = ("ratio_of_sums", "mean_of_ratios")
 

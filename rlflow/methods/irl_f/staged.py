@@ -11,9 +11,9 @@ from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
 from rlflow.evaluation.metrics import wape
 from rlflow.evaluation.splits import count_folds
-from rlflow.methods.irl_f.matching import Matching
-from rlflow.methods.irl_f.paths import Paths
-from rlflow.methods.irl_f.problem import Problem, Solution, count_features
+from rlflow.methods.irl_f.matching import FeatureMatching
+from rlflow.methods.irl_f.paths import MaxEntPaths
+from rlflow.methods.irl_f.problem import FittedWeights, Problem, count_features
 from rlflow.solvers.quasi_newton import stationary_status
 
 PROBE_PENALTY = 0.05  # the precision of a probe weight's prior, in probes: nearly flat
@@ -26,7 +26,7 @@ FOLDS, ENOUGH_HELD_OUT, VALIDATION_STEPS = 5, 300, 40
 
 @dataclass(eq=False)
 class StagedSolver:
-    """Each stage is a ``Matching``. A checkpoint holds the answers of the finished ones."""
+    """Each stage is a ``FeatureMatching``. A checkpoint holds the answers of the finished ones."""
 
     problem: Problem
     move_starts: bool
@@ -36,20 +36,20 @@ class StagedSolver:
     _answers: dict[str, Floats] = field(default_factory=dict)
     _steps: int = 0
 
-    def match_probes(self, centre: Floats) -> Solution:
+    def match_probes(self, centre: Floats) -> FittedWeights:
         """The first stage, which starts the probes' weights at ``centre``."""
         problem = self.problem
         self._answers = dict(self.monitor.load_checkpoint() or {})
         penalty = np.full(len(centre), PROBE_PENALTY / problem.probes)
-        probes = Matching(
+        probes = FeatureMatching(
             problem.unrewarded, problem.features, problem.probe_target, penalty, centre, False
         )
         weights, status = self._run("probes", probes, centre, self.max_steps)
-        return Solution(probes.outcome(weights)[0], weights, np.empty(0), status)
+        return FittedWeights(probes.outcome(weights)[0], weights, np.empty(0), status)
 
     def match_counts(
-        self, probes: Solution, noise: float | None, rng: np.random.Generator
-    ) -> Solution:
+        self, probes: FittedWeights, noise: float | None, rng: np.random.Generator
+    ) -> FittedWeights:
         """The second stage. Choose the counts' noise if it is not given."""
         problem, base, validation = self.problem, probes.paths, pd.DataFrame()
         if noise is None:
@@ -58,9 +58,9 @@ class StagedSolver:
         count_weights, status = self._run("counts", counts, counts.centre, self.max_steps)
         status = replace(status if probes.status.converged else probes.status, steps=self._steps)
         paths, _ = counts.outcome(count_weights)
-        return Solution(paths, probes.probe_weights, count_weights, status, noise, validation)
+        return FittedWeights(paths, probes.probe_weights, count_weights, status, noise, validation)
 
-    def _count_matching(self, base: Paths, counts: Counts, noise: float) -> Matching:
+    def _count_matching(self, base: MaxEntPaths, counts: Counts, noise: float) -> FeatureMatching:
         """The dual of: probes × KL(new model, probes' model) + Σ (count error / its sd)² / 2."""
         problem = self.problem
         deviation = noise * (counts.values + NOISE_FLOOR * problem.counts.values.mean())
@@ -72,9 +72,13 @@ class StagedSolver:
         # driving in circles. This keeps a count's weight within about WEIGHT_LIMITS.
         misfit = target - counts.predict(base.visits.links, base.visits.turns)
         penalty = np.maximum(penalty, misfit / np.where(misfit < 0, *WEIGHT_LIMITS))
-        return Matching(base, count_features(counts), target, penalty, centre, self.move_starts)
+        return FeatureMatching(
+            base, count_features(counts), target, penalty, centre, self.move_starts
+        )
 
-    def _choose_noise(self, base: Paths, rng: np.random.Generator) -> tuple[float, pd.DataFrame]:
+    def _choose_noise(
+        self, base: MaxEntPaths, rng: np.random.Generator
+    ) -> tuple[float, pd.DataFrame]:
         """Trust the counts more and more, while that helps to predict held-out counts."""
         counts = self.problem.counts
         folds = count_folds(counts, FOLDS, rng, ENOUGH_HELD_OUT)
@@ -99,14 +103,14 @@ class StagedSolver:
         table = pd.DataFrame({"count_noise": levels, "held_out_wape": errors})
         return float(np.exp(shares @ np.log(levels))), table
 
-    def _predict(self, matching: Matching, weights: Floats, held: Bools) -> Floats:
+    def _predict(self, matching: FeatureMatching, weights: Floats, held: Bools) -> Floats:
         counts, (_, visits) = self.problem.counts, matching.outcome(weights)
         loads = counts.predict(visits.links, visits.turns)
         seen = loads[~held].sum()
         return loads[held] * (counts.values[~held].sum() / seen if seen > 0 else 0.0)
 
     def _run(
-        self, stage: str, matching: Matching, start: Floats, max_steps: int
+        self, stage: str, matching: FeatureMatching, start: Floats, max_steps: int
     ) -> tuple[Floats, Status]:
         def report(step: int, error: float) -> None:
             self.monitor.log(self._steps + step, {f"irl_f/{stage.split()[0]}_gradient": error})

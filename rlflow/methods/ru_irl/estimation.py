@@ -11,12 +11,12 @@ from rlflow.core import InputError, Status
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.errors import check_choice
 from rlflow.core.monitor import Monitor
-from rlflow.methods.ru_irl.likelihood import Likelihood
+from rlflow.features.build import build_features
 from rlflow.methods.ru_irl.maximum import Maximum, maximise
-from rlflow.methods.ru_irl.objective import Objective
-from rlflow.methods.ru_irl.posterior import Posterior, Sampler
+from rlflow.methods.ru_irl.objective import RouteObjective
+from rlflow.methods.ru_irl.posterior import CoefficientPosterior, Sampler
 from rlflow.methods.ru_irl.priors import Prior, Priors
-from rlflow.rewards.features import build_features
+from rlflow.models.route_choice.likelihood import RouteLikelihood
 from rlflow.rewards.linear import LinearReward, Rewards
 
 MAX_COEFFICIENTS = 300
@@ -30,7 +30,7 @@ class Estimate:
     table: pd.DataFrame  # name, estimate, std_error, classical_std_error
     metrics: dict[str, float]
     status: Status
-    posterior: Posterior | None = None
+    posterior: CoefficientPosterior | None = None
 
 
 class Estimation:
@@ -38,7 +38,7 @@ class Estimation:
 
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: RouteLikelihood,
         names: Sequence[str],
         fixed: Mapping[str, float],
         prior: Prior,
@@ -61,7 +61,7 @@ class Estimation:
         free = np.flatnonzero(self._free)
         self._scales = features.typical()[free]
         chosen = [priors.get(name, prior) for name in self._names]
-        self.objective = Objective(
+        self.objective = RouteObjective(
             likelihood,
             (first[:, free] / self._scales).tocsr(),
             (turns[:, free] / self._scales).tocsr(),
@@ -118,7 +118,7 @@ class Estimation:
         if maximum.unbounded.any():
             raise InputError(self._no_estimate(maximum.unbounded))
         draws, acceptance = sampler.sample(self.objective, maximum, rng, monitor)
-        posterior = Posterior.of(self._names, draws / self._scales, acceptance)
+        posterior = CoefficientPosterior.of(self._names, draws / self._scales, acceptance)
         mean, sd = (posterior.summary[column].to_numpy() for column in ("mean", "sd"))
         reward, table = self._tabulate(mean, sd, np.full(len(sd), np.nan))
         return Estimate(reward, table, self.classical(maximum).metrics, posterior.status, posterior)

@@ -8,21 +8,20 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network, Trips
-from rlflow.core.charts import Findings
-from rlflow.core.monitor import Monitor
-from rlflow.methods.ru_irl.ends import Ends
-from rlflow.methods.ru_irl.likelihood import Likelihood
+from rlflow.core.charts import Diagnostics
+from rlflow.core.monitor import Monitor, StagedCheckpoint
 from rlflow.methods.ru_irl.model import RuIrlModel
 from rlflow.methods.ru_irl.priors import Prior, Priors
-from rlflow.methods.ru_irl.routing import Routing
-from rlflow.rewards.effects import LinearPart
-from rlflow.rewards.journal import Journal
+from rlflow.models.route_choice.ends import TripEnds
+from rlflow.models.route_choice.likelihood import RouteLikelihood
+from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.learned import LearnedReward, TurnEffects
-from rlflow.rewards.learning import learn_reward
 from rlflow.rewards.linear import LinearReward
-from rlflow.rewards.region import Everywhere, Region
-from rlflow.rewards.settings import RewardSettings
-from rlflow.rewards.task import Task
+from rlflow.rewards.training.effects import LinearPart
+from rlflow.rewards.training.feasible_set import Everywhere, FeasibleSet
+from rlflow.rewards.training.fit import learn_reward
+from rlflow.rewards.training.problem import TrainingProblem
+from rlflow.rewards.training.settings import RewardSettings
 from rlflow.solvers.elimination import Engine
 
 logger = logging.getLogger(__name__)
@@ -47,10 +46,10 @@ def extend(
 ) -> RuIrlModel:
     """From the linear model. Its standard errors, AIC and BIC do not hold under a penalty."""
     routing = model.routing
-    task = Task(
-        model.network, trips, lambda some: Likelihood(routing, some).total, _region(routing)
+    task = TrainingProblem(
+        model.network, trips, lambda some: RouteLikelihood(routing, some).total, _region(routing)
     )
-    learned = learn_reward(task, linear, settings, rng, Journal(monitor))
+    learned = learn_reward(task, linear, settings, rng, StagedCheckpoint(monitor))
     weights = learned.reward.linear.weights
     table = pd.DataFrame({"name": linear.reward.names, "estimate": weights, "std_error": np.nan})
     return replace(
@@ -81,11 +80,13 @@ def transfer(model: RuIrlModel, network: Network, trips: Trips) -> RuIrlModel:
             *(np.count_nonzero(repair), network.turn_name(int(repair.argmin())), -repair.min()),
         )
         reward = replace(reward, effects=TurnEffects.on(network, repair))
-    return RuIrlModel(routing, reward, Ends.of(trips), model.estimates, Findings(), model.status)
+    return RuIrlModel(
+        routing, reward, TripEnds.of(trips), model.estimates, Diagnostics(), model.status
+    )
 
 
-def _region(routing: Routing) -> Region | Everywhere:
+def _region(routing: Routing) -> FeasibleSet | Everywhere:
     if routing.gamma < 1:
         return Everywhere()
     solver = routing.solver
-    return Region(solver if isinstance(solver, Engine) else Engine(routing.network))
+    return FeasibleSet(solver if isinstance(solver, Engine) else Engine(routing.network))

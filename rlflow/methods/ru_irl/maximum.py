@@ -7,7 +7,7 @@ import numpy as np
 from rlflow.core import SolverError, Status
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
-from rlflow.methods.ru_irl.objective import Objective
+from rlflow.methods.ru_irl.objective import RouteObjective
 
 GAIN = 1e-9  # stop when a Newton step would add less to the log-likelihood
 FLAT = 1e-8  # information, for one trip, below which a direction may have none
@@ -29,7 +29,7 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective, start: Floats, moderate: Floats, max_steps: int, monitor: Monitor
+    objective: RouteObjective, start: Floats, moderate: Floats, max_steps: int, monitor: Monitor
 ) -> Maximum:
     """Climb from ``start``. ``moderate`` is any valid point at which routes are not all but
     certain: there, a direction without curvature has none anywhere."""
@@ -65,7 +65,7 @@ def maximise(
 
 
 def _climb(
-    objective: Objective,
+    objective: RouteObjective,
     point: Floats,
     information: Floats,
     basis: Floats,
@@ -116,7 +116,7 @@ def _damped(slopes: Floats, sizes: Floats, radius: float) -> Floats:
 
 
 def _curvature(
-    objective: Objective, point: Floats, last: Floats | None = None, *, central: bool = False
+    objective: RouteObjective, point: Floats, last: Floats | None = None, *, central: bool = False
 ) -> tuple[Floats, Floats]:
     """The observed information, by differences of the exact gradient, and each trip's score."""
     trips = objective.likelihood.trips
@@ -141,7 +141,7 @@ def _curvature(
 
 
 def _split_directions(
-    objective: Objective, point: Floats, information: Floats
+    objective: RouteObjective, point: Floats, information: Floats
 ) -> tuple[Floats, Floats]:
     """Orthonormal bases of the directions that change the likelihood, and of the others."""
     sizes, directions = np.linalg.eigh(information)
@@ -155,7 +155,7 @@ def _split_directions(
     return directions[:, ~chosen], directions[:, chosen]
 
 
-def _changes(objective: Objective, point: Floats, direction: Floats) -> list[float]:
+def _changes(objective: RouteObjective, point: Floats, direction: Floats) -> list[float]:
     """What a long step either way along a direction does to the objective."""
     step, here = (10 + abs(point @ direction)) * direction, objective.value(point)
     return [objective.value(point + sign * step) - here for sign in (1, -1)]

@@ -7,20 +7,20 @@ from typing import ClassVar
 import numpy as np
 
 from rlflow.core import InputError, Network, Trips
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.methods.ru_irl.defaults import default_features
-from rlflow.methods.ru_irl.ends import Ends
 from rlflow.methods.ru_irl.estimation import Estimate, Estimation
 from rlflow.methods.ru_irl.learned import extend, linear_part
-from rlflow.methods.ru_irl.likelihood import Likelihood
 from rlflow.methods.ru_irl.model import RuIrlModel
 from rlflow.methods.ru_irl.posterior import Sampler
 from rlflow.methods.ru_irl.priors import Prior
-from rlflow.methods.ru_irl.routing import Routing
+from rlflow.models.route_choice.ends import TripEnds
+from rlflow.models.route_choice.likelihood import RouteLikelihood
+from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.linear import Rewards
-from rlflow.rewards.settings import Gnn, RewardSettings
+from rlflow.rewards.training.settings import Gnn, RewardSettings
 
 logger = logging.getLogger(__name__)
 
@@ -79,16 +79,16 @@ class RuIrl:
     ) -> RuIrlModel:
         iterate = self.solver == "iteration"
         routing = Routing(network, self.origin, self.destination, self.gamma, iterate)
-        likelihood = Likelihood(routing, _usable(routing, trips))
+        likelihood = RouteLikelihood(routing, _usable(routing, trips))
         names, fixed = self._features(likelihood)
         rng = np.random.default_rng(seed)
         estimate = self._estimate(likelihood, names, fixed, rng, monitor)
         model = RuIrlModel(
             routing,
             estimate.reward,
-            _served(routing, Ends.of(trips), estimate.reward.rewards(network)),
+            _served(routing, TripEnds.of(trips), estimate.reward.rewards(network)),
             estimate.table,
-            Findings(estimate.metrics),
+            Diagnostics(estimate.metrics),
             estimate.status,
             estimate.posterior,
         )
@@ -97,7 +97,7 @@ class RuIrl:
         linear = linear_part(estimate.reward, fixed, self.prior, self._priors())
         return extend(model, likelihood.trips, linear, self._reward_settings(), rng, monitor)
 
-    def _features(self, likelihood: Likelihood) -> tuple[list[str], dict[str, float]]:
+    def _features(self, likelihood: RouteLikelihood) -> tuple[list[str], dict[str, float]]:
         """Their names, and the coefficients that are held."""
         if self.features is not None:
             return self.features, self.fixed
@@ -106,7 +106,7 @@ class RuIrl:
 
     def _estimate(
         self,
-        likelihood: Likelihood,
+        likelihood: RouteLikelihood,
         names: list[str],
         fixed: dict[str, float],
         rng: np.random.Generator,
@@ -126,7 +126,7 @@ def _usable(routing: Routing, trips: Trips) -> Trips:
         network = routing.network
         cost = np.log(np.diff(network.turn_ptr).max() + 1.0)  # high enough for values to exist
         even = Rewards(np.zeros(network.num_links), np.full(network.num_turns, -cost))
-        possible = Likelihood(routing, trips).of_each(even) > -np.inf
+        possible = RouteLikelihood(routing, trips).of_each(even) > -np.inf
         cause = f"have a gap that no route fills, or {cause}"
     if (left_out := ~possible & (trips.weights > 0)).any():
         logger.warning(
@@ -139,8 +139,8 @@ def _usable(routing: Routing, trips: Trips) -> Trips:
     return trips if usable.all() else trips.select(usable)
 
 
-def _served(routing: Routing, ends: Ends, rewards: Rewards) -> Ends:
+def _served(routing: Routing, ends: TripEnds, rewards: Rewards) -> TripEnds:
     """The ends of a trip with a gap may have no route between them."""
     queries = routing.solver.queries(ends.first, ends.last)
     kept = (routing.solve(rewards).log_partition(queries) > -np.inf) & (ends.volumes > 0)
-    return Ends(ends.first[kept], ends.last[kept], ends.volumes[kept])
+    return TripEnds(ends.first[kept], ends.last[kept], ends.volumes[kept])

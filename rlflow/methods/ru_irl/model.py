@@ -8,18 +8,18 @@ import pandas as pd
 
 from rlflow.core import Demand, Flows, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
-from rlflow.core.charts import Findings
+from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.scenario import Assigned, Scenario
 from rlflow.core.stored import stored
-from rlflow.methods.ru_irl import routes, scenarios
-from rlflow.methods.ru_irl.ends import Ends
-from rlflow.methods.ru_irl.likelihood import Likelihood
-from rlflow.methods.ru_irl.posterior import Posterior
-from rlflow.methods.ru_irl.prediction import Predictor
-from rlflow.methods.ru_irl.routing import Routing
-from rlflow.methods.ru_irl.sampling import sample_routes
+from rlflow.methods.ru_irl.posterior import CoefficientPosterior
+from rlflow.models.route_choice import routes, scenarios
+from rlflow.models.route_choice.ends import TripEnds
+from rlflow.models.route_choice.likelihood import RouteLikelihood
+from rlflow.models.route_choice.prediction import Predictor
+from rlflow.models.route_choice.routing import Routing
+from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import LinearReward, RewardModel, Rewards
 
 PRIORS = ("informed", "uninformed")
@@ -33,11 +33,11 @@ class RuIrlModel:
 
     routing: Routing
     reward: RewardModel
-    ends: Ends
+    ends: TripEnds
     estimates: pd.DataFrame
-    findings: Findings
+    findings: Diagnostics
     status: Status
-    posterior: Posterior | None = None
+    posterior: CoefficientPosterior | None = None
     destination_prior: str = "informed"
 
     @property
@@ -51,7 +51,7 @@ class RuIrlModel:
     def coefficients(self) -> pd.DataFrame:
         return self.estimates
 
-    def diagnostics(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         return (
             self.findings if self.posterior is None else self.findings + self.posterior.findings()
         )
@@ -62,7 +62,7 @@ class RuIrlModel:
 
     def log_likelihood(self, trips: Trips) -> Floats:
         """Given each trip's two ends."""
-        return Likelihood(self.routing, trips).of_each(self.rewards)
+        return RouteLikelihood(self.routing, trips).of_each(self.rewards)
 
     def sample(self, size: int, rng: np.random.Generator) -> Trips:
         """Between the ends of the training trips."""

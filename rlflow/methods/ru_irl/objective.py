@@ -9,8 +9,8 @@ import torch
 
 from rlflow.core import SolverError
 from rlflow.core.arrays import Floats
-from rlflow.methods.ru_irl.likelihood import Likelihood
 from rlflow.methods.ru_irl.priors import Priors
+from rlflow.models.route_choice.likelihood import RouteLikelihood
 from rlflow.rewards.linear import Rewards
 from rlflow.solvers.elimination import NoValueFunctionError
 
@@ -18,10 +18,10 @@ MAX_START_MOVES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Objective:
+class RouteObjective:
     """Features are scaled to about 1, so that one set of step sizes suits any units."""
 
-    likelihood: Likelihood
+    likelihood: RouteLikelihood
     first: sp.csr_array  # (num_links, num_free)
     turns: sp.csr_array  # (num_turns, num_free), with the link that each enters
     fixed: Rewards  # what the fixed coefficients give

@@ -8,12 +8,12 @@ import pandas as pd
 
 from rlflow.core import SolverError, Status
 from rlflow.core.arrays import Floats
-from rlflow.core.charts import Chart, Findings
+from rlflow.core.charts import Chart, Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.monitor import Monitor
 from rlflow.core.stored import stored
 from rlflow.methods.ru_irl.maximum import Maximum
-from rlflow.methods.ru_irl.objective import Objective
+from rlflow.methods.ru_irl.objective import RouteObjective
 from rlflow.solvers.metropolis import metropolis
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
@@ -33,7 +33,11 @@ class Sampler:
         check_setting("mcmc.draws", self.draws, self.draws >= 10, "10 or more")
 
     def sample(
-        self, objective: Objective, maximum: Maximum, rng: np.random.Generator, monitor: Monitor
+        self,
+        objective: RouteObjective,
+        maximum: Maximum,
+        rng: np.random.Generator,
+        monitor: Monitor,
     ) -> tuple[Floats, Floats]:
         """The draws (chains, draws, coefficients), and each chain's acceptance rate."""
 
@@ -60,7 +64,9 @@ class Sampler:
         return np.stack([state[f"draws {chain}"] for chain in chains]), rates
 
 
-def _scattered_start(objective: Objective, maximum: Maximum, rng: np.random.Generator) -> Floats:
+def _scattered_start(
+    objective: RouteObjective, maximum: Maximum, rng: np.random.Generator
+) -> Floats:
     """Around the optimum, but more widely than the posterior, so that R-hat can fail."""
     priors = objective.priors
     for _ in range(100):
@@ -73,7 +79,7 @@ def _scattered_start(objective: Objective, maximum: Maximum, rng: np.random.Gene
 
 @stored("posterior")
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class CoefficientPosterior:
     """Draws of the free coefficients, in their features' own units."""
 
     names: tuple[str, ...]
@@ -82,7 +88,7 @@ class Posterior:
     summary: pd.DataFrame
 
     @classmethod
-    def of(cls, names: Sequence[str], draws: Floats, acceptance: Floats) -> "Posterior":
+    def of(cls, names: Sequence[str], draws: Floats, acceptance: Floats) -> "CoefficientPosterior":
         from arviz_stats.base import array_stats  # slow to import
 
         pooled, axes = draws.reshape(-1, len(names)), {"chain_axis": 0, "draw_axis": 1}
@@ -111,7 +117,7 @@ class Posterior:
         pooled = self.draws.reshape(-1, len(self.names))
         return pooled[np.linspace(0, len(pooled) - 1, size).astype(int)]
 
-    def findings(self) -> Findings:
+    def findings(self) -> Diagnostics:
         chains, draws, _ = self.draws.shape
         labels = [f"chain {chain + 1}" for chain in range(chains)]
         index = pd.MultiIndex.from_product([labels, range(draws), self.names])
@@ -126,4 +132,4 @@ class Posterior:
             Chart("The chains", "line", table, "draw", "value", series="chain", panel="name"),
             Chart("The posterior", "histogram", table, "value", panel="name"),
         ]
-        return Findings(metrics, {"posterior": self.summary, "draws": table}, charts)
+        return Diagnostics(metrics, {"posterior": self.summary, "draws": table}, charts)

@@ -10,7 +10,7 @@ from rlflow.core import Network
 from rlflow.core.arrays import Floats
 from rlflow.core.layout import has_map
 from rlflow.core.ride_mdp import RideMDP
-from rlflow.rewards.features import build_features
+from rlflow.features.build import build_features
 
 RARITY = "rarity"
 RARE = 0.05  # of the mean passes: fewer than this count as equally rare

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rlflow.baselines.fleet.drivers import SOLVERS
 from rlflow.core import Status
 from rlflow.core.arrays import Floats
 from rlflow.core.ride_mdp import RideMDP
-from rlflow.evaluation.mismatch import turn_mismatch
+from rlflow.evaluation.metrics import turn_mismatch
 from rlflow.methods.seirl.zone import Zone
+from rlflow.models.fleet.drivers import SOLVERS
 from rlflow.solvers.fleet.equilibrium import FleetState
 from rlflow.solvers.fleet.tally import SLOT
 

@@ -9,7 +9,7 @@ from rlflow.core.arrays import Bools, Floats
 from rlflow.methods.seirl.features import RARITY
 from rlflow.methods.seirl.zone import Zone
 from rlflow.solvers.fleet.driver import Bellman
-from rlflow.solvers.quasi_newton import Slope, find_stationary
+from rlflow.solvers.quasi_newton import Gradient, find_stationary
 
 TOLERANCE, MAX_STEPS = 0.03, 2000  # the gradient, in standard deviations
 
@@ -57,7 +57,7 @@ class _Likelihood:
         diagonal[0] = 4 * zone.leaving @ ((after - before) / step[0]) ** 2
         return diagonal + zone.ridge
 
-    def _slope(self, free: Bools, point: Floats) -> Slope:
+    def _slope(self, free: Bools, point: Floats) -> Gradient:
         zone, weights, curvature = self._zone, point / self._zone.units, self._curvature
         bellman, policy = self._respond(weights)
         excess = zone.turns - bellman.expected_turns(policy, zone.turns)
@@ -66,7 +66,7 @@ class _Likelihood:
         )
         scores, shared = gradient / np.sqrt(curvature), zone.features.num_shared
         error = max(np.abs(scores[:shared]).max(), np.sqrt(np.mean(scores**2)))
-        return Slope(gradient / zone.units, curvature / zone.units**2, float(error))
+        return Gradient(gradient / zone.units, curvature / zone.units**2, float(error))
 
     def maximise(self, weights: Floats, free: Bools) -> tuple[Floats, Status]:
         point, status = find_stationary(

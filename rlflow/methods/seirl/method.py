@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from rlflow.baselines.fleet.drivers import SOLVERS, Costs
 from rlflow.core import Network, Status
 from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice, check_setting
@@ -20,6 +19,7 @@ from rlflow.methods.seirl.learning import match_equilibria
 from rlflow.methods.seirl.likelihood import likelihood_weights
 from rlflow.methods.seirl.model import SeirlModel
 from rlflow.methods.seirl.zone import Zone
+from rlflow.models.fleet.drivers import SOLVERS, Costs
 from rlflow.solvers.fleet.markets import Markets, estimate_markets
 from rlflow.solvers.fleet.tally import days_of, tally, zone_name
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rlflow.baselines.fleet import FleetModel
 from rlflow.core.stored import stored
+from rlflow.models.fleet.model import FleetModel
 
 
 @stored("seirl")

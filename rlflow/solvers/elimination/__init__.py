@@ -6,6 +6,6 @@ here, so that the engine starts without torch.
 
 from rlflow.solvers.elimination.cycles import NoValueFunctionError
 from rlflow.solvers.elimination.engine import Engine
-from rlflow.solvers.elimination.interface import Flows, Queries, Solution, Solver
+from rlflow.solvers.elimination.interface import ExpectedUse, Queries, Solution, Solver
 
-__all__ = ["Engine", "Flows", "NoValueFunctionError", "Queries", "Solution", "Solver"]
+__all__ = ["Engine", "ExpectedUse", "NoValueFunctionError", "Queries", "Solution", "Solver"]

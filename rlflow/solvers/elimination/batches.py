@@ -25,7 +25,7 @@ MAX_DEFAULT_THREADS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Ends:
+class BatchEnds:
     """The distinct ends on one side of a batch. Each gets a label."""
 
     columns: Ints  # (num_ends,) each end's own place in its label
@@ -42,7 +42,7 @@ class Batch:
     """Pairs that are answered together."""
 
     pairs: Ints  # (num_pairs,) indices into all the pairs
-    ends: tuple[Ends, Ends]  # origins and destinations
+    ends: tuple[BatchEnds, BatchEnds]  # origins and destinations
     meetings: Ints  # (num_pairs, 3) the two labels of a pair, and the length that they share
 
     @property
@@ -87,13 +87,13 @@ def _distinct(ranks: Ints) -> Ints:
     return np.flatnonzero(np.bincount(ranks))
 
 
-def _ends(tree: Tree, ranks: Ints) -> Ends:
+def _ends(tree: Tree, ranks: Ints) -> BatchEnds:
     """Sorted ranks put the labels that pass through any one supernode side by side."""
     pivot_ptr = tree.fronts.pivot_ptr
     before = np.searchsorted(ranks, pivot_ptr)
     steps = np.stack([np.arange(len(tree.parent)), before[tree.fronts.first], before[1:]], axis=1)
     width = int(tree.path_length[tree.owner[ranks]].max())
-    return Ends(tree.path_column[ranks], steps[steps[:, 1] < steps[:, 2]], width)
+    return BatchEnds(tree.path_column[ranks], steps[steps[:, 1] < steps[:, 2]], width)
 
 
 def _shared_lengths(tree: Tree, ranks: Ints) -> Ints:

@@ -14,7 +14,7 @@ from rlflow.core import Network
 from rlflow.core.arrays import Bools, Floats, Ints, sum_by
 from rlflow.core.errors import check_setting
 from rlflow.solvers.elimination.batches import default_threads
-from rlflow.solvers.elimination.factor import Plan
+from rlflow.solvers.elimination.factor import FactorPlan
 from rlflow.solvers.elimination.interface import Queries, Solution, Solver
 from rlflow.solvers.elimination.ordering import analyse
 from rlflow.solvers.elimination.walks import Pairs, Walks
@@ -45,7 +45,7 @@ class Engine(Solver):
         super().__init__(network, origin, destination)
         threads = default_threads() if threads is None else threads
         check_setting("threads", threads, threads >= 1, "1 or more")
-        self.plan = Plan(analyse(self.graph.size, self.graph.tail, self.graph.head), threads)
+        self.plan = FactorPlan(analyse(self.graph.size, self.graph.tail, self.graph.head), threads)
 
     def solve(self, turn_reward: Floats, first_reward: Floats | None = None) -> Solution:
         return _Eliminated(self, self.graph.arc_rewards(turn_reward, first_reward))

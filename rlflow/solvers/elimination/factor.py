@@ -15,7 +15,7 @@ MAX_KEPT_ENTRIES = 16_000_000  # of labels. Beyond this, reverse mode climbs aga
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FactorPlan:
     """A tree, and how its work is shared among threads."""
 
     tree: Tree
@@ -41,7 +41,7 @@ class Factor:
     so the entries of ``G`` that have no walk through any of them are still right.
     """
 
-    def __init__(self, plan: Plan, weights: Floats, log: Log) -> None:
+    def __init__(self, plan: FactorPlan, weights: Floats, log: Log) -> None:
         self._plan, self._tree, self._log = plan, plan.tree, log
         self._zero, self._one = (-np.inf, 0.0) if log else (0.0, 1.0)
         self._kept: dict[Batch, list[Floats]] = {}

@@ -26,7 +26,7 @@ class Queries:
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class ExpectedUse:
     """The expected traffic of a demand."""
 
     links: Floats  # (num_links,)
@@ -121,7 +121,7 @@ class Solution(ABC):
         upstream = self._weights("upstream", queries, upstream)
         return self.solver.graph.split(self._gradient(queries, self._merged(queries, upstream)))
 
-    def flows(self, queries: Queries, volumes: ArrayLike) -> Flows:
+    def flows(self, queries: Queries, volumes: ArrayLike) -> ExpectedUse:
         """The expected use of links and turns by ``volumes[i]`` trips of each query ``i``."""
         graph, network = self.solver.graph, self.solver.network
         volumes = self._weights("volumes", queries, volumes)
@@ -131,7 +131,7 @@ class Solution(ABC):
         arcs = np.maximum(self._arc_flows(queries, served), 0)
         visits = sum_by(graph.head, arcs, graph.size) + sum_by(queries.origins, served, graph.size)
         unserved = np.where(self.log_partition(queries) == -np.inf, volumes, 0)
-        return Flows(visits[: network.num_links], arcs[: network.num_turns], unserved)
+        return ExpectedUse(visits[: network.num_links], arcs[: network.num_turns], unserved)
 
     def values(self, last_links: ArrayLike, *, strict: bool = True) -> Floats:
         """The value of every link for each destination: (len(last_links), num_links).

@@ -21,7 +21,7 @@ from rlflow.solvers.elimination.cycles import (
     find_divergences,
     open_arcs,
 )
-from rlflow.solvers.elimination.factor import Factor, Plan
+from rlflow.solvers.elimination.factor import Factor, FactorPlan
 from rlflow.solvers.elimination.graph import RouteGraph
 from rlflow.solvers.elimination.ordering import BACKWARD, FORWARD
 
@@ -35,7 +35,7 @@ ROWS_AT_ONCE = 16  # for each thread, in a solve over all vertices
 class Pairs:
     """Pairs of vertices, in batches."""
 
-    plan: Plan
+    plan: FactorPlan
     origins: Ints
     destinations: Ints
     # The pairs found to have no walk, by the arcs and vertices that were left out. Their sum
@@ -64,7 +64,7 @@ class _Answer:
 class Walks:
     """The sums over all walks of a graph. Entries that a divergence affects are meaningless."""
 
-    def __init__(self, graph: RouteGraph, plan: Plan, rewards: Floats) -> None:
+    def __init__(self, graph: RouteGraph, plan: FactorPlan, rewards: Floats) -> None:
         self.rewards, self._graph, self._plan = rewards, graph, plan
         # Lower weights diverge only if the true ones do, so the cap keeps that proof.
         self._weights = np.exp(np.minimum(rewards, MAX_PLAIN_REWARD))

@@ -8,15 +8,15 @@ import numpy as np
 from rlflow.core import Network, SolverError
 from rlflow.core.arrays import Floats
 from rlflow.core.ride_mdp import RideMDP
-from rlflow.solvers.elimination.factor import Factor, Plan
+from rlflow.solvers.elimination.factor import Factor, FactorPlan
 from rlflow.solvers.elimination.ordering import BACKWARD, FORWARD, analyse
 
 CORRECTIONS = 6  # with old returns, before they are computed afresh
 
 
 @lru_cache(maxsize=4)
-def _plan(network: Network) -> Plan:
-    return Plan(analyse(network.num_links, network.turn_from, network.turn_to), threads=1)
+def _plan(network: Network) -> FactorPlan:
+    return FactorPlan(analyse(network.num_links, network.turn_from, network.turn_to), threads=1)
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Returns:
     matrix: Floats | None = None
 
 
-class Chain:
+class TaxiChain:
     """The matrix P = W + U Z. W holds the turns, U leads from links to the districts where rides
     end, and Z from districts to their links. G = (I - W)⁻¹ from one elimination, and Woodbury's
     identity, solve with I - P.

@@ -9,8 +9,8 @@ from rlflow.core import SolverError
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.errors import check_setting
 from rlflow.core.ride_mdp import RideMDP
-from rlflow.solvers import soft_kernels
-from rlflow.solvers.fleet.chain import Chain, Returns
+from rlflow.solvers.fleet.chain import Returns, TaxiChain
+from rlflow.solvers.soft_vi import kernels as soft_kernels
 
 MAX_IMPROVEMENTS = 100
 
@@ -61,8 +61,8 @@ class Bellman:
         landed = self._rides @ destinations.by_district(destinations.share * values)
         return Choice(soft + self._fares + self._boarding * landed[destinations.district], policy)
 
-    def _chain(self, policy: Floats, returns: Returns) -> Chain:
-        return Chain(self.mdp, self._onward * policy, self._boarding, self._rides, returns)
+    def _chain(self, policy: Floats, returns: Returns) -> TaxiChain:
+        return TaxiChain(self.mdp, self._onward * policy, self._boarding, self._rides, returns)
 
     def solve(
         self, values: Floats | None = None, tolerance: float = 1e-9, returns: Returns | None = None

@@ -13,9 +13,10 @@ import numpy as np
 
 from rlflow.core import Status
 from rlflow.core.arrays import Floats
+from rlflow.core.link_quantities import link_lengths
 from rlflow.core.ride_mdp import RideMDP
-from rlflow.evaluation.mismatch import link_lengths, mismatch_ratio
-from rlflow.solvers.fleet.chain import Chain, Returns
+from rlflow.evaluation.metrics import mismatch_ratio
+from rlflow.solvers.fleet.chain import Returns, TaxiChain
 from rlflow.solvers.fleet.driver import Bellman, Driver
 
 TOLERANCE, MAX_STEPS = 1e-3, 500
@@ -101,7 +102,7 @@ def _propagation(mdp: RideMDP, tolerance: float) -> Callable[[Floats, Floats], F
 
     def propagate(policy: Floats, pickup: Floats) -> FleetState:
         onward = (1 - pickup)[mdp.network.turn_from] * policy
-        chain = Chain(mdp, onward, pickup, mdp.destinations.probability, returns)
+        chain = TaxiChain(mdp, onward, pickup, mdp.destinations.probability, returns)
         one = FleetState(mdp, chain.stationary(FINER * tolerance), pickup, policy)
         return replace(one, passes=one.passes * mdp.taxis / (one.vacant + one.occupied))
 

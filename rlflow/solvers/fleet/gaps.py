@@ -6,8 +6,8 @@ import numpy as np
 
 from rlflow.core import Network
 from rlflow.core.fleet import Traces
-from rlflow.evaluation.mismatch import link_lengths
-from rlflow.solvers.gaps import close_gaps
+from rlflow.core.link_quantities import link_lengths
+from rlflow.solvers.shortest_paths import close_gaps
 
 
 def fill_gaps(network: Network, traces: Traces) -> Traces:

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Ints
+from rlflow.core.link_quantities import link_lengths
 from rlflow.core.ride_mdp import Destinations, RideMDP
 from rlflow.core.stored import stored
-from rlflow.evaluation.mismatch import link_lengths
 from rlflow.solvers.fleet.pickups import fit_pickups
 from rlflow.solvers.fleet.tally import SLOT, Tally, zone_of
 

@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import nbinom
 
 from rlflow.core import InputError, Network, Trips
+from rlflow.core.grid import Grid
 from rlflow.core.monitor import Monitor
 from rlflow.datasets.park import FEATURES, Park
-from rlflow.envs.grid import Grid
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.em import Em
-from rlflow.solvers.deadline_tracks import arrivals, with_steps
+from rlflow.solvers.deadline.tracks import arrivals, with_steps
 
 SHADE = np.array([0.0, 1.0, 0.3, 2.0, 0.0, 0.7])
 TINY = Grid(2, 3).network(pd.DataFrame({"shade": SHADE}))

@@ -11,7 +11,7 @@ from rlflow.core import Counts, Demand
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.datasets.zhong import Zhong
 from rlflow.evaluation.metrics import uncounted_wape, wape
-from rlflow.experiments.fitting import fit_method
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.fusion import Fusion
 from rlflow.methods.fusion.demand import end_nodes

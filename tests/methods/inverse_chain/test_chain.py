@@ -12,7 +12,7 @@ from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.descent import Descent
 from rlflow.methods.inverse_chain.design import PARTS, Block, Design
 from rlflow.methods.inverse_chain.losses import RATE_FLOOR
-from rlflow.methods.inverse_chain.objective import Objective, Point
+from rlflow.methods.inverse_chain.objective import ChainObjective, ObjectiveValue
 from tests.graphs import random_network
 
 SENSORS = np.array([0, 2, 3, 6])
@@ -27,7 +27,9 @@ def problem(seed, parts=PARTS[:3]):
     counts = Counts.on_links(network, SENSORS, rng.uniform(10, 100, 4))
     before, after = np.nonzero(~np.eye(4, dtype=bool))
     rates = ReachRates(SENSORS[before], SENSORS[after], rng.uniform(0, 0.5, 12))
-    objective = Objective(Design(network, blocks), counts, rates, 1e-12, 0.3, 0.05, robust=False)
+    objective = ChainObjective(
+        Design(network, blocks), counts, rates, 1e-12, 0.3, 0.05, robust=False
+    )
     return objective, rng.normal(size=objective.design.size)
 
 
@@ -55,7 +57,7 @@ def jacobian(function, theta):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_objective_is_equation_7(seed):
     objective, theta = problem(seed)
-    point, rates = Point(objective, theta), objective.rates
+    point, rates = ObjectiveValue(objective, theta), objective.rates
     total, share = steady_state(point.chain)
     assert total.sum(axis=1) == pytest.approx(1)
     f, pi = objective.counts.values, share[SENSORS]
@@ -79,12 +81,12 @@ def test_derivatives_match_finite_differences_with_every_kind_of_count(seed):
     turns[1, 2] = 1
     counts = Counts(links, turns, [90, 5, 0, 40], list("abcd"), noise=[np.nan, 2, 0, 30])
     objective = replace(objective, counts=counts, floor=7.0, robust=seed > 0)
-    point, step = Point(objective, theta), rng.normal(size=len(theta))
-    expected = jacobian(lambda x: Point(objective, x).residuals, theta)
+    point, step = ObjectiveValue(objective, theta), rng.normal(size=len(theta))
+    expected = jacobian(lambda x: ObjectiveValue(objective, x).residuals, theta)
     back = rng.normal(size=len(expected))
     assert point.push(step) == pytest.approx(expected @ step, abs=1e-6)
     assert point.pull(back) == pytest.approx(back @ expected, abs=1e-6)
-    gradient = jacobian(lambda x: Point(objective, x).value, theta)
+    gradient = jacobian(lambda x: ObjectiveValue(objective, x).value, theta)
     assert point.gradient == pytest.approx(gradient, abs=1e-6)
 
 
@@ -100,7 +102,7 @@ def test_the_fisher_product_is_that_of_the_joint_distribution(seed):
     slopes = jacobian(joint, theta)
     fisher = slopes.T @ (slopes / joint(theta)[:, None])
     step = np.random.default_rng(seed).normal(size=len(theta))
-    assert Point(objective, theta).fisher(step) == pytest.approx(fisher @ step, abs=1e-6)
+    assert ObjectiveValue(objective, theta).fisher(step) == pytest.approx(fisher @ step, abs=1e-6)
 
 
 def test_the_three_optimizers_find_one_minimum():

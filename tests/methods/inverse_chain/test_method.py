@@ -9,11 +9,10 @@ from rlflow.baselines.nwkr import Nwkr
 from rlflow.core import Counts, InputError, Network
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.random_chain import RandomChain
-from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.evaluation.relative_error import uncounted_rmae
+from rlflow.evaluation.metrics import uncounted_rmae, uncounted_wape
 from rlflow.experiments.models import load_model, save_model
+from rlflow.features.centrality import betweenness
 from rlflow.methods.inverse_chain import InverseChain
-from rlflow.methods.inverse_chain.centrality import betweenness
 from tests.commands import rlflow, table
 from tests.graphs import random_network
 

@@ -11,8 +11,9 @@ from scipy.special import expit
 
 from rlflow.core import Demand, InputError, Network, Trips
 from rlflow.core.scenario import Scenario
-from rlflow.methods.ru_irl import RuIrl, prediction
-from rlflow.methods.ru_irl.posterior import Posterior
+from rlflow.methods.ru_irl import RuIrl
+from rlflow.methods.ru_irl.posterior import CoefficientPosterior
+from rlflow.models.route_choice import prediction
 
 ENDS = ["AB", "BC", "BC", "CA", "CD", "BD", "DE", "AC", "DB"]
 LENGTH = np.array([1.0, 1.0, 1.3, 0.8, 1.1, 2.0, 1.0, 2.2, 0.9])
@@ -125,7 +126,7 @@ def test_equation_21(origin, destination, costs, table_size, monkeypatch):
     model = model_of(origin, destination).with_destination_prior("uninformed")
     if len(costs) > 1:
         draws = -np.repeat(costs, 5).reshape(2, 5, 1)
-        model = replace(model, posterior=Posterior(("length",), draws, np.ones(2), None))
+        model = replace(model, posterior=CoefficientPosterior(("length",), draws, np.ones(2), None))
     prefixes = [(0, 2), (7, 4, 8), (0,)]
     trips = Trips.from_paths(prefixes)
     expected, ends = [], []

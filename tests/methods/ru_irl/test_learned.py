@@ -9,13 +9,13 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.datasets.shanghai import Shanghai
 from rlflow.datasets.streets import generate_streets
 from rlflow.experiments.models import load_model, save_model
+from rlflow.features.turns import turn_angles
 from rlflow.methods.ru_irl import RuIrl
 from rlflow.methods.ru_irl.learned import transfer
-from rlflow.methods.ru_irl.routing import Routing
-from rlflow.methods.ru_irl.sampling import sample_routes
+from rlflow.models.route_choice.routing import Routing
+from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import Rewards
-from rlflow.rewards.settings import Gnn
-from rlflow.rewards.turns import turn_angles
+from rlflow.rewards.training.settings import Gnn
 from tests.commands import refusal, rlflow, table
 from tests.monitors import Interrupting
 

@@ -6,7 +6,7 @@ import torch
 
 from rlflow.solvers.elimination import Engine
 from rlflow.solvers.elimination.autograd import log_partition
-from rlflow.solvers.value_iteration import ValueIteration
+from rlflow.solvers.soft_vi.per_destination import ValueIteration
 from tests.graphs import random_network
 from tests.solvers.elimination import dense
 

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from rlflow.core import Network
 from rlflow.solvers.elimination import Engine, walks
-from rlflow.solvers.value_iteration import ValueIteration
+from rlflow.solvers.soft_vi.per_destination import ValueIteration
 from tests.solvers.elimination import dense
 
 

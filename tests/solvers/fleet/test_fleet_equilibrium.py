@@ -6,10 +6,10 @@ from scipy.special import logsumexp
 
 from rlflow.core import InputError, SolverError
 from rlflow.datasets.fleet.simulator import Passengers, Shifts, simulate
-from rlflow.evaluation.mismatch import turn_mismatch
+from rlflow.evaluation.metrics import turn_mismatch
+from rlflow.solvers.fleet.as_published import printed_equilibrium
 from rlflow.solvers.fleet.driver import Bellman
 from rlflow.solvers.fleet.equilibrium import equilibrium, follow
-from rlflow.solvers.fleet.printed import printed_equilibrium
 from tests.fleets import dense_rides, morning, tiny_market
 
 

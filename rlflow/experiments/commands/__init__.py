@@ -1,0 +1,1 @@
+"""The commands other than ``fit`` and the sweeps, one module each."""

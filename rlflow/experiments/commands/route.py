@@ -1,0 +1,42 @@
+"""``rlflow route``: the most likely route from one link to another."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from rlflow.core import Flows
+from rlflow.core.errors import check_setting
+from rlflow.core.protocols import ChoosesRoutes, ScoresTrips, require
+from rlflow.experiments.commands.question import Question
+from rlflow.experiments.run.job import Run
+from rlflow.io import write_trips
+from rlflow.io.link_changes import find_directed_links
+from rlflow.report.maps import flow_map
+from rlflow.report.page import Page, Section, listing
+
+
+@dataclass
+class Route(Question):
+    command: ClassVar[str] = "route"
+
+    between: list[str] = field(default_factory=list)  # the ids of its first and last link
+
+    def work(self, run: Run) -> Page:
+        check_setting("between", self.between, len(self.between) == 2, "two link ids: [ID,ID]")
+        model = self.open_model()
+        network = model.network
+        trip = require(model, ChoosesRoutes).best_route(*find_directed_links(network, self.between))
+        self.start(run)
+        write_trips(run.folder / "trips.csv", network, trip)
+        score = require(model, ScoresTrips).log_likelihood(trip)[0]
+        run.metrics |= {"links": len(trip.links), "log_likelihood": score}
+        run.metrics["probability"] = np.exp(score)
+        text = " ".join(network.link_ids[trip.links])
+        loads = Flows.of_trips(network, trip)
+        return Page(
+            "rlflow route",
+            self.description,
+            [Section("The most likely route", text, table=listing(run.metrics))],
+            [Section("On the map", figure=flow_map(loads))],
+        )

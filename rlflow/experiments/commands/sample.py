@@ -1,0 +1,65 @@
+"""``rlflow sample``: synthetic trips."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from rlflow.core import Flows
+from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.protocols import ChoosesRoutes, SamplesTrips, require
+from rlflow.experiments.commands.question import DemandFile, Question
+from rlflow.experiments.run.job import Run
+from rlflow.io import read_demand, write_matsim_plans, write_sumo_routes, write_trips
+from rlflow.report.maps import flow_map
+from rlflow.report.page import Page, Section, listing
+
+USUAL_SIZE, MAX_SIZE = 1000, 10_000_000
+EXPORTS = {
+    "sumo": ("trips.rou.xml", write_sumo_routes),
+    "matsim": ("plans.xml", write_matsim_plans),
+}
+
+
+@dataclass
+class Sample(Question):
+    command: ClassVar[str] = "sample"
+
+    n: int | None = None  # by default 1000, or all trips of a demand file
+    data: DemandFile = field(default_factory=DemandFile)
+    export: list[str] = field(default_factory=list)  # the trips for a simulator too: sumo, matsim
+
+    def work(self, run: Run) -> Page:
+        check_setting(
+            "n", self.n, self.n is None or 0 < self.n <= MAX_SIZE, f"from 1 to {MAX_SIZE:,}"
+        )
+        for name in self.export:
+            check_choice("export", name, EXPORTS)
+        model, rng = self.open_model(), np.random.default_rng(self.seed)
+        network = model.network
+        if self.data.demand:
+            router = require(model, ChoosesRoutes)
+            demand = read_demand(Path(self.data.demand).expanduser(), network)
+            small = bool(self.n) or demand.total <= MAX_SIZE
+            check_setting(
+                "the demand", demand.total, small, f"at most {MAX_SIZE:,} trips, without n"
+            )
+            self.start(run, self.data.demand)
+            trips = router.sample_demand(demand, self.n, rng)
+            run.metrics["trips_unserved"] = trips.dropped
+        else:
+            sampler = require(model, SamplesTrips)
+            self.start(run)
+            trips = sampler.sample(self.n or USUAL_SIZE, rng)
+        write_trips(run.folder / "trips.csv", network, trips)
+        for file, write in (EXPORTS[name] for name in self.export):
+            write(run.folder / file, network, trips)
+        run.metrics |= {"trips": trips.total, "mean_links": trips.lengths.mean()}
+        loads = Flows.of_trips(network, trips)
+        return Page(
+            "rlflow sample",
+            f"Generated trips. {self.description}",
+            [Section("Sampled", table=listing(run.metrics))],
+            [Section("Their flows", figure=flow_map(loads))],
+        )

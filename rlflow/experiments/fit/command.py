@@ -1,0 +1,140 @@
+"""``rlflow fit``: fit a method, and report whatever its model is capable of."""
+
+import logging
+import time
+from dataclasses import asdict, dataclass, field, is_dataclass
+from typing import Any, ClassVar
+
+from rlflow.core.charts import Diagnostics
+from rlflow.core.errors import check_setting
+from rlflow.core.protocols import (
+    ChoosesMethod,
+    HasAssessment,
+    HasCoefficients,
+    HasDiagnostics,
+    HasFlows,
+    Method,
+    Model,
+    ScoresTrips,
+)
+from rlflow.datasets.base import Dataset
+from rlflow.experiments.fit.check import of_given_inputs, sizes
+from rlflow.experiments.fit.flow_results import (
+    Comparison,
+    check_formats,
+    show_flows,
+    write_flow_files,
+)
+from rlflow.experiments.fit.holdout import hold_out
+from rlflow.experiments.fit.inputs import (
+    call_by_name,
+    check_inputs,
+    fit_method,
+    missing,
+    parameters,
+)
+from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_metrics
+from rlflow.experiments.models import save_model
+from rlflow.experiments.run.job import Job, Run
+from rlflow.report.charts import chart_section
+from rlflow.report.page import Page, Section, listing
+
+FEW_COEFFICIENTS = 30  # more are an effect for each link or turn, which nobody reads as a list
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Fit(Job):
+    """Any method on any data set."""
+
+    command: ClassVar[str] = "fit"
+
+    method: Any = None
+    data: Any = None
+    folds: int | None = None  # of the cross-validation over detectors; 0 for none
+    holdout: float = 0.0  # the share of the trips, or of a fleet's days, kept for validation
+    export: list[str] = field(default_factory=list)  # the flows as a map too: geojson, gpkg
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_setting("folds", self.folds, not self.folds or self.folds > 1, "0, or 2 or more")
+        check_setting("holdout", self.holdout, 0 <= self.holdout < 1, "0 or more, and below 1")
+        check_formats(self.export)
+
+    def work(self, run: Run) -> Page:
+        method = self.method
+        data = call_by_name(self.data.load, {"seed": self.seed, "monitor": run.monitor})
+        if isinstance(method, ChoosesMethod):
+            method = method.choose(data.observations())
+            assert is_dataclass(method)
+            run.settings["method"] = {"name": method.name, "chosen_by": "auto", **asdict(method)}
+        name = run.settings["method"].get("name", method.name)  # a config may rename its class
+        check_inputs(method, data)
+        if unused := [kind for kind in data.observations() if kind not in parameters(method.fit)]:
+            logger.info("method=%s does not use the %s", method.name, " or the ".join(unused))
+        training, held = hold_out(method, data, self.holdout, self.seed)
+        run.start(data.files)
+        began = time.perf_counter()
+        model = fit_method(method, training, self.seed, run.monitor)
+        status = model.status
+        run.metrics |= {"converged": status.converged, "seconds": time.perf_counter() - began}
+        run.metrics |= sizes(data)
+        save_model(model, run.folder / "model")
+        if held is not None:
+            run.metrics |= held.metrics(model)
+        findings = _findings(model, data)
+        summary, details = self._describe(run, name, method, model, training, findings)
+        return Page(
+            f"{name} on {run.choices.get('data', 'the data')}",
+            data.description,
+            summary,
+            details,
+            warning="" if status.converged else f"The fit did not converge: {status.message}",
+        )
+
+    def _describe(
+        self,
+        run: Run,
+        name: str,
+        method: Method,
+        model: Model,
+        data: Dataset,
+        findings: Diagnostics,
+    ) -> tuple[list[Section], list[Section]]:
+        if isinstance(model, ScoresTrips):
+            run.metrics |= likelihood_metrics(model, data)
+        run.metrics |= findings.metrics
+        figures = listing(of_given_inputs(run.metrics, data))
+        summary, details = [Section("The fit", table=figures)], []
+        summary += compare_predictions(run, name, model, data)
+        if isinstance(model, HasFlows):
+            flows, comparison = model.flows(), Comparison(run, data, self.folds, self.seed)
+            write_flow_files(run, flows, data.counts, self.export)
+            held_out = comparison.add(method, model, flows)
+            comparison.add_baselines(method)
+            summary += comparison.sections()
+            details += show_flows(run, flows, data, held_out)
+        if isinstance(model, HasCoefficients):
+            coefficients = model.coefficients()
+            run.write_table("coefficients", coefficients)
+            if len(coefficients) <= FEW_COEFFICIENTS:
+                text = "A feature with a positive estimate attracts."
+                summary.append(Section("Coefficients", text, table=coefficients))
+        return summary, details + show_findings(run, findings)
+
+
+def _findings(model: Model, data: Dataset) -> Diagnostics:
+    findings = model.diagnostics() if isinstance(model, HasDiagnostics) else Diagnostics()
+    if isinstance(model, HasAssessment) and not missing(model.assess, data.contents()):
+        findings += call_by_name(model.assess, data.contents())
+    return findings
+
+
+def show_findings(run: Run, findings: Diagnostics) -> list[Section]:
+    """Write the tables, and draw the charts."""
+    sections = [chart_section(chart) for chart in findings.charts]
+    for title, table in findings.tables.items():
+        run.write_table(title, table)
+        sections.append(Section(title.replace("_", " ").capitalize(), table=table))
+    return sections

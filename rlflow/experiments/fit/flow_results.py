@@ -1,0 +1,145 @@
+"""What a fit reports of a model that has flows."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rlflow.baselines import Ipf, Scaled
+from rlflow.baselines.class_median import ClassMedian
+from rlflow.baselines.nwkr import Nwkr
+from rlflow.core import Counts, Flows, RlflowError
+from rlflow.core.arrays import Bools, Floats
+from rlflow.core.charts import Chart
+from rlflow.core.errors import check_choice
+from rlflow.core.layout import has_map
+from rlflow.core.protocols import HasFlows, Method, Model, require
+from rlflow.datasets.base import Dataset
+from rlflow.evaluation.balance import describe_imbalance, node_imbalance
+from rlflow.evaluation.metrics import geh, uncounted_wape, wape
+from rlflow.experiments.fit.inputs import fit_method, parameters
+from rlflow.experiments.fit.validation import choose_folds, held_out_errors, held_out_estimates
+from rlflow.experiments.run.job import Run
+from rlflow.io import write_flows
+from rlflow.report.charts import chart_section
+from rlflow.report.maps import flow_map
+from rlflow.report.page import Section
+
+WITH_PROBES: tuple[Method, ...] = (Scaled(), Ipf())
+COUNTS_ALONE: tuple[Method, ...] = (Nwkr(), ClassMedian())
+MAP_FORMATS = ("geojson", "gpkg")
+COLUMNS = {
+    "wape": "true WAPE, %",
+    "cv_wape": "held-out WAPE, %",
+    "cv_rmse": "held-out RMSE",
+    "cv_geh_under_5": "held-out GEH < 5, %",
+}
+
+logger = logging.getLogger(__name__)
+
+
+class Comparison:
+    """The errors of a method and of its baselines, on the same held-out counts."""
+
+    def __init__(self, run: Run, data: Dataset, folds: int | None, seed: int) -> None:
+        self._run, self._data, self._seed = run, data, seed
+        self._folds: Bools | None = None
+        if data.counts is not None:
+            self._folds = choose_folds(data.counts, folds, seed)
+        self._errors: dict[str, dict[str, float]] = {}
+
+    def add(self, method: Method, model: Model, flows: Flows, prefix: str = "") -> Floats | None:
+        """Record a model's errors. Returns its estimates of the held-out counts."""
+        data, errors, estimates = self._data, {}, None
+        uses_counts = "counts" in parameters(method.fit)
+        if data.true_flows is not None:
+            errors["wape"] = uncounted_wape(flows.links, data.true_flows, data.counts)
+        if data.counts is not None and self._folds is not None:
+            errors["count_wape"] = wape(flows.at(data.counts), data.counts.values)
+            if uses_counts:
+                arguments = (data, self._folds, self._seed, self._run.monitor)
+                estimates = held_out_estimates(method, model, *arguments)
+                errors |= held_out_errors(estimates, data.counts)
+        self._errors[method.name] = errors
+        self._run.metrics |= {prefix + name: value for name, value in errors.items()}
+        return estimates
+
+    def add_baselines(self, method: Method) -> None:
+        """Those that see the same kinds of observation as the method."""
+        data = self._data
+        if data.counts is None:
+            return
+        baselines = () if data.trips is None else WITH_PROBES
+        if data.trips is None or "trips" not in parameters(method.fit):
+            baselines += COUNTS_ALONE
+        for baseline in (other for other in baselines if other.name != method.name):
+            self._run.monitor.progress(f"Fitting the baseline {baseline.name}", 0)
+            try:
+                model = fit_method(baseline, data)
+            except RlflowError as error:
+                logger.warning("the baseline %s has no answer: %s", baseline.name, error)
+                continue
+            if not model.status.converged:
+                logger.info(
+                    "the baseline %s did not settle: %s", baseline.name, model.status.message
+                )
+            self.add(baseline, model, require(model, HasFlows).flows(), f"{baseline.name}_")
+
+    def sections(self) -> list[Section]:
+        table = pd.DataFrame(self._errors).T
+        table = table[[name for name in COLUMNS if name in table]].rename(columns=COLUMNS)
+        if table.empty:
+            return []
+        text = "True WAPE is on the links without a count. " if COLUMNS["wape"] in table else ""
+        if COLUMNS["cv_wape"] in table and self._folds is not None:
+            self._run.metrics["cv_counts"] = held = int(self._folds.sum())
+            text += f"Each of {held:,} counts was estimated by a fit that did not see it."
+        return [
+            Section("Error, beside the baselines", text, table=table.reset_index(names="method"))
+        ]
+
+
+def check_formats(formats: Sequence[str]) -> None:
+    for name in formats:
+        check_choice("export", name, MAP_FORMATS)
+
+
+def write_flow_files(run: Run, flows: Flows, counts: Counts | None, formats: Sequence[str]) -> None:
+    """A map that cannot be written does not cost the user the fit."""
+    run.write_table("flows", flows.table(counts))
+    for name in formats:
+        try:
+            write_flows(run.folder / f"flows.{name}", flows, counts)
+        except RlflowError as error:
+            logger.warning("flows.%s was not written: %s", name, error)
+
+
+def show_flows(run: Run, flows: Flows, data: Dataset, held_out: Floats | None) -> list[Section]:
+    """The flows on a map, and against what is known."""
+    counts = data.counts
+    text = "" if has_map(flows.network) else "The network has no coordinates: this is a schematic."
+    sections = [Section("Estimated flows", text, flow_map(flows, counts))]
+    if counts is not None:
+        if len(nodes := node_imbalance(data.network, counts, data.trips)):
+            logger.warning("%s", describe_imbalance(nodes))
+        estimate = flows.at(counts)
+        columns = {"detector": counts.names, "count": counts.values, "estimate": estimate}
+        fit = pd.DataFrame(columns).assign(geh=geh(estimate, counts.values))
+        fit["held_out_estimate"] = np.nan if held_out is None else held_out
+        run.write_table("count_fit", fit)
+        kinds = {"estimate": "with the count", "held_out_estimate": "without it"}
+        points = fit.rename(columns=kinds).melt("count", kinds.values(), "fit", "estimate").dropna()
+        chart = Chart(
+            "Estimate against count", "agreement", points, "count", "estimate", panel="fit"
+        )
+        # A fit may meet every count that it sees, so the held-out estimates say more.
+        misses = geh(fit["held_out_estimate"].fillna(fit["estimate"]).to_numpy(), counts.values)
+        worst = Section("The counts that fit worst", table=fit.iloc[np.argsort(-misses)[:10]])
+        sections += [chart_section(chart), worst]
+    if data.true_flows is not None:
+        table = pd.DataFrame({"true flow": data.true_flows, "estimate": flows.links})
+        table = (table if counts is None else table[~counts.counted_links()]).dropna()
+        title = "Estimate against true flow, on links without a count"
+        sections.append(chart_section(Chart(title, "agreement", table, "true flow", "estimate")))
+    return sections

@@ -1,0 +1,84 @@
+"""Cross-validation over the user's own detectors, which needs no true flows."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rlflow.core import Counts, RlflowError
+from rlflow.core.arrays import Bools, Floats
+from rlflow.core.monitor import SILENT, Monitor
+from rlflow.core.protocols import HasFlows, Method, Model, Refits, ReusesSettings, require
+from rlflow.datasets.base import Dataset
+from rlflow.evaluation.metrics import geh, wape
+from rlflow.evaluation.splits import count_folds
+from rlflow.experiments.fit.inputs import fit_method
+
+FOLDS = 5
+ENOUGH_HELD_OUT = 300  # by default, folds are run only until so many counts were held out
+
+logger = logging.getLogger(__name__)
+
+
+def choose_folds(counts: Counts, folds: int | None, seed: int) -> Bools:
+    """The masks of the held-out counts. The stream differs from a fit's own validation."""
+    if folds == 0:
+        return np.zeros((0, len(counts)), dtype=bool)
+    rng = np.random.default_rng([seed, 1])
+    return count_folds(counts, folds or FOLDS, rng, None if folds else ENOUGH_HELD_OUT)
+
+
+def held_out_estimates(
+    method: Method, model: Model, data: Dataset, folds: Bools, seed: int, monitor: Monitor = SILENT
+) -> Floats:
+    """Each held-out count as a fit without its fold estimates it. NaN for the others."""
+    assert data.counts is not None
+    counts, estimates = data.counts, np.full(len(data.counts), np.nan)
+    if isinstance(method, ReusesSettings) and len(folds):
+        method = method.for_refit(model)
+    for index, fold in enumerate(folds):
+        monitor.progress(f"Cross-validating {method.name}", index, len(folds))
+        # Without a fold, the other detectors may see no probe, or nothing at all.
+        with _without_notes(), suppress(RlflowError):
+            if isinstance(model, Refits):
+                refitted = model.refit(counts.select(~fold))
+            else:
+                refitted = fit_method(method, _without(data, counts, fold), seed)
+            estimates[fold] = require(refitted, HasFlows).flows().at(counts.select(fold))
+    if skipped := int(np.isnan(estimates[folds.any(axis=0)]).sum()):
+        message = "%s has no fit without %d of the counts, so its held-out errors leave them out"
+        logger.warning(message, method.name, skipped)
+    return estimates
+
+
+def _without(data: Dataset, counts: Counts, fold: Bools) -> Dataset:
+    """A link without a detector has no reach rates either."""
+    rates = data.reach_rates
+    if rates is not None:
+        rates = rates.without(counts.select(fold).counted_links())
+    return replace(data, counts=counts.select(~fold), reach_rates=rates)
+
+
+def held_out_errors(estimates: Floats, counts: Counts) -> dict[str, float]:
+    held = ~np.isnan(estimates)
+    if not held.any():
+        return {}
+    estimates, values = estimates[held], counts.values[held]
+    return {
+        "cv_wape": wape(estimates, values),
+        "cv_rmse": float(np.sqrt(np.mean((estimates - values) ** 2))),
+        "cv_geh_under_5": float(100 * np.mean(geh(estimates, values) < 5)),
+    }
+
+
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """What a fit says about a part of the counts would only confuse."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)

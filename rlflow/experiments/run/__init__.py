@@ -1,0 +1,1 @@
+"""One run of a command: its folder, monitor, notes and tracking."""

@@ -1,0 +1,158 @@
+"""What all commands share: settings, a run folder, tracking, notes and a summary."""
+
+import hashlib
+import json
+import platform
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field, replace
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from rlflow import __version__
+from rlflow.core.errors import check_setting
+from rlflow.experiments.run import folder
+from rlflow.experiments.run.executor import SERIAL, Executor, Failure, write_failures
+from rlflow.experiments.run.monitor import RunMonitor
+from rlflow.experiments.run.notes import collected_notes
+from rlflow.experiments.run.tracking import Tracking, track
+from rlflow.io import write_table
+from rlflow.report.page import Page, write_report
+from rlflow.report.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LIBRARIES = ("torch", "torch-geometric", "gymnasium", "numpy", "scipy", "pandas", "numba")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run."""
+
+    folder: Path
+    metrics: Mapping[str, Any]
+    page: Page
+    failures: Sequence[Failure] = ()  # of its cells or jobs; the others' results are written
+
+
+@dataclass
+class Job(ABC):
+    """The settings of one command. ``execute`` runs it and writes its folder."""
+
+    command: ClassVar[str]
+    has_tasks: ClassVar[bool] = False  # whether it has work for ``run.executor``
+
+    out: str | None = None  # by default a new folder under outputs/
+    seed: int = 0
+    checkpoint_seconds: float = 10.0  # the least time between a long fit's checkpoints
+    wandb: Tracking = field(default_factory=Tracking)
+
+    def __post_init__(self) -> None:
+        check_setting("seed", self.seed, 0 <= self.seed < 2**32, "from 0 to 2^32 - 1")
+
+    @abstractmethod
+    def work(self, run: "Run") -> Page:
+        """Read the inputs, call ``run.start`` with their paths, then compute and write."""
+
+    def execute(
+        self, choices: Mapping[str, str] | None = None, executor: Executor = SERIAL
+    ) -> Result:
+        """``choices`` names the config chosen in each group, such as ``{"data": "anaheim"}``."""
+        choices = choices or {}
+        label = "-".join(choices.values()) if self.command == "fit" and choices else self.command
+        out = Path(self.out).expanduser() if self.out else folder.new_folder_name(label)
+        folder.refuse_if_used(out)
+        with collected_notes() as notes, ExitStack() as stack:
+            run = Run(self, out, choices, stack, executor)
+            page = self.work(run)
+            settings = {key: x for key, x in flatten(run.settings).items() if x is not None}
+            page = replace(page, notes=[*notes, *page.notes], settings=settings)
+            run.finish(page)
+        return Result(out, run.metrics, page, run.failures)
+
+
+class Run:
+    """A job's view of its folder. Nothing is written before ``start``, so bad input leaves none."""
+
+    def __init__(
+        self, job: Job, out: Path, choices: Mapping[str, str], stack: ExitStack, executor: Executor
+    ) -> None:
+        self._job, self._out, self._stack, self.choices = job, out, stack, choices
+        self.monitor = RunMonitor(stack.enter_context(progress_bar()), job.checkpoint_seconds)
+        self.executor = executor
+        self.metrics: dict[str, Any] = {}
+        self.failures: list[Failure] = []
+        self.settings = {"command": job.command, **asdict(job)}
+        for name in ("out", "checkpoint_seconds", "wandb"):  # none of them changes a result
+            del self.settings[name]
+        for group, choice in choices.items():
+            self.settings[group] = {"name": choice, **self.settings[group]}
+
+    def start(self, inputs: Iterable[Path] = ()) -> None:
+        """Claim the folder, record what is needed to repeat the run, and start tracking."""
+        checksums = {str(path): folder.checksum(path) for path in inputs}
+        identity = json.dumps([self.settings, sorted(checksums.values()), __version__])
+        fingerprint = hashlib.sha256(identity.encode()).hexdigest()
+        self.folder = self._stack.enter_context(folder.staged_folder(self._out, fingerprint))
+        self.checkpoints = self.folder / folder.CHECKPOINTS
+        config = {**self.settings, "versions": _versions(), "inputs": checksums}
+        text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+        (self.folder / "config.yaml").write_text(text, "utf-8")
+        tracking = track(self._job.wandb, self.folder, self._out.name, config)
+        self._tracker = self._stack.enter_context(tracking)
+        self.monitor.attach(self._tracker, self.checkpoints / "fit.safetensors")
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        write_table(self.folder / f"{name}.csv", table)
+        self._tracker.table(name, table)
+
+    def write_figure(self, title: str, figure: "Figure") -> None:
+        path = self.folder / (re.sub(r"\W+", "_", title.lower()) + ".png")
+        figure.savefig(path, dpi=200)
+        self._tracker.image(path)
+
+    def finish(self, page: Page) -> None:
+        self.monitor.progress("Writing the report", 0)
+        write_report(self.folder / "report.html", page)
+        write_failures(self.folder, self.failures)
+        self.metrics = {name: _plain(value) for name, value in self.metrics.items()}
+        text = json.dumps(self.metrics, indent=2, allow_nan=False)
+        (self.folder / "metrics.json").write_text(text + "\n", "utf-8")
+        files = [*self.folder.glob("[!.]*.*"), *self.folder.glob("model/*")]
+        self._tracker.results(self.metrics, self.folder, files)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity, and a count of things reads better without ``.0``."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, float):
+        return value
+    if not np.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{name}.")
+        else:
+            flat[prefix + name] = value
+    return flat
+
+
+def _versions() -> dict[str, str]:
+    versions = {"rlflow": __version__, "python": platform.python_version()}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

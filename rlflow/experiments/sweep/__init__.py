@@ -1,0 +1,1 @@
+"""Many runs of one command: grids, searches, and their gathered results."""

@@ -1,0 +1,1 @@
+"""Quantities of links and turns: costs, angles, classes and centrality."""

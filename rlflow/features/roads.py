@@ -1,0 +1,61 @@
+"""What the chain can tell of the roads, from whichever columns a network has."""
+
+import numpy as np
+
+from rlflow.core import Network
+from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.features.turns import turn_angles
+
+CONNECTOR_TYPES = ("connector", "centroid_connector", "centroid connector")
+
+
+def positive_column(network: Network, *names: str) -> Floats | None:
+    """The first of these numeric link columns with a positive value; NaN where it has none."""
+    for name in names:
+        column = network.link_attributes.get(name)
+        if column is not None and column.dtype == np.float64:
+            values = column.where(np.isfinite(column) & (column > 0))
+            if values.notna().any():
+                return values.to_numpy()
+    return None
+
+
+def connectors(network: Network) -> Bools:
+    """Links that touch a centroid, or whose ``facility_type`` calls them connectors."""
+    found, nodes = np.zeros(network.num_links, dtype=bool), network.nodes
+    if nodes is not None:
+        found |= nodes.centroid[nodes.tail] | nodes.centroid[nodes.head]
+    if (kinds := network.link_attributes.get("facility_type")) is not None:
+        found |= kinds.astype(str).str.lower().isin(CONNECTOR_TYPES).to_numpy()
+    return found
+
+
+def zones(network: Network) -> Bools:
+    """The nodes that stand for zones: centroids, or else nodes with connectors only."""
+    nodes = network.nodes
+    assert nodes is not None
+    ends = np.concatenate([nodes.tail, nodes.head])
+    linked = np.bincount(ends, minlength=len(nodes)) > 0
+    if nodes.centroid.any():
+        return linked & nodes.centroid
+    return linked & (np.bincount(ends[~np.tile(connectors(network), 2)], None, len(nodes)) == 0)
+
+
+def trip_ends(network: Network) -> Bools:
+    """The nodes where trips start and end: the zones, or all if there are not two."""
+    found = zones(network)
+    return found if found.sum() > 1 else np.ones_like(found)
+
+
+def streets(network: Network) -> Ints:
+    """A label for each link, which it shares with its opposite direction."""
+    if (nodes := network.nodes) is None:
+        return np.arange(network.num_links)
+    return np.minimum(nodes.tail, nodes.head) * len(nodes) + np.maximum(nodes.tail, nodes.head)
+
+
+def straightness(network: Network) -> Floats:
+    """The cosine of each turn's angle; 0 if it is unknown, or a connector's."""
+    drawn = ~connectors(network)
+    real = drawn[network.turn_from] & drawn[network.turn_to]
+    return np.nan_to_num(np.cos(turn_angles(network))) * real

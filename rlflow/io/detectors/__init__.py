@@ -1,1 +1,0 @@
-"""From what detectors report, by place, lane and interval, to one total for each link."""

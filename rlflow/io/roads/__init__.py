@@ -1,0 +1,1 @@
+"""What the network readers share: settings, shapes, lengths and projections."""

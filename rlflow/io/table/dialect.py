@@ -1,0 +1,111 @@
+"""Finds the separator and the header of a table, and splits it into records."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from rlflow.core import InputError
+from rlflow.io.table.cells import column_key, quoted
+from rlflow.io.table.decoding import lines_of
+
+SEPARATORS = ",;\t|"
+HEADER_SEARCH_ROWS = 100
+MAX_CELL = 10_000_000
+CLOSING_FENCE = re.compile(r"(?<=\n)```\s*\Z")  # of a table pasted from Markdown
+
+Record = tuple[int, list[str]]  # the line on which it starts, and its cells
+Required = Sequence[str | tuple[str, ...]]  # a tuple asks for any one of its names
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A header, and the records below it."""
+
+    header: Record
+    records: Iterator[Record]
+    separator: str | None = None  # None in a workbook
+    ends_cleanly: bool = True  # false if the last line has no line end
+
+
+def split_text(text: str, required: Required, path: Path) -> Sheet:
+    """The table in a text, under the separator that gives the best header."""
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
+    if CLOSING_FENCE.search(text[-8:]):
+        text = text[:-8] + CLOSING_FENCE.sub("", text[-8:])
+    top = list(islice(lines_of(text), HEADER_SEARCH_ROWS))
+    headers = {mark: find_header(_sample(top, mark), required) for mark in SEPARATORS}
+    separator = max(headers, key=lambda mark: _merit(headers[mark], required))
+    header = headers[separator]
+    check_header(header, required, path)
+    records = _records(text, separator, header[0], path)
+    return Sheet(next(records), records, separator, text.endswith(("\n", "\r")))
+
+
+def find_header(top: Iterable[Record], required: Required) -> Record:
+    """The record that best names the required columns. Those above it are a title."""
+    filled = [record for record in top if _width(record)]
+    if not filled:
+        return 1, []
+    if required:
+        return max(filled, key=lambda record: -len(missing_columns(record, required)))
+    usual = Counter(len(cells) for _, cells in filled).most_common(1)[0][0]
+    wide = (record for record in filled if len(record[1]) >= usual and _width(record) > 1)
+    return next(wide, filled[0]) if usual > 1 else filled[0]
+
+
+def missing_columns(header: Record, required: Required) -> list[str]:
+    """The required columns that a header lacks."""
+    keys = {column_key(cell) for cell in header[1]}
+    choices = [(need,) if isinstance(need, str) else need for need in required]
+    return [" or ".join(names) for names in choices if keys.isdisjoint(map(column_key, names))]
+
+
+def check_header(header: Record, required: Required, path: Path) -> None:
+    """Refuse a header that lacks a required column."""
+    if not _width(header):
+        raise InputError(f"the first {HEADER_SEARCH_ROWS} rows are empty", path)
+    if missing := missing_columns(header, required):
+        found = ", ".join(quoted(cell) for cell in header[1][:12])
+        cause = f"there is no column {', and no column '.join(missing)}. The header has {found}"
+        raise InputError(cause, path, header[0])
+
+
+def _width(record: Record) -> int:
+    return sum(bool(cell.strip()) for cell in record[1])
+
+
+def _merit(header: Record, required: Required) -> tuple[int, int, int]:
+    """Without required names, the first header wins, so that a comma in a value cannot."""
+    earliness = 0 if required else -header[0]
+    split = _width(header) > 1
+    return -len(missing_columns(header, required)), split, earliness * split + _width(header)
+
+
+def _sample(lines: list[str], separator: str) -> list[Record]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    records, line = [], 1
+    with suppress(csv.Error):  # the full reading reports it
+        for cells in reader:
+            records.append((line, cells))
+            line = reader.line_num + 1
+    return records
+
+
+def _records(text: str, separator: str, first_line: int, path: Path) -> Iterator[Record]:
+    lines = islice(lines_of(text), first_line - 1, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = first_line
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        cause = "a quotation mark is out of place or never closed. Is the file truncated?"
+        if "field limit" in str(error):
+            cause = f"a cell is longer than the limit of {MAX_CELL:,} characters"
+        raise InputError(cause, path, line) from None

@@ -1,0 +1,1 @@
+"""The TNTP files of the Transportation Networks collection."""

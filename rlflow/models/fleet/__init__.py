@@ -1,0 +1,1 @@
+"""A taxi fleet: its drivers, its equilibrium and its scenarios."""

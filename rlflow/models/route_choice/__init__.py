@@ -1,0 +1,1 @@
+"""Route choice by recursive logit: likelihood, prediction, sampling and assignment."""

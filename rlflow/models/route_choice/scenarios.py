@@ -1,0 +1,144 @@
+"""Flows and trips for a changed network, or for another demand."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rlflow.core import Demand, Flows, InputError, Network, Status, Trips
+from rlflow.core.arrays import Floats, Ints
+from rlflow.core.monitor import Monitor
+from rlflow.core.scenario import Assigned, Scenario
+from rlflow.models.route_choice.ends import TripEnds
+from rlflow.models.route_choice.routing import Routing
+from rlflow.models.route_choice.sampling import sample_routes
+from rlflow.rewards.linear import RewardModel, Rewards
+from rlflow.solvers.assignment.bpr import read_bpr
+
+TOLERANCE, MAX_STEPS = 1e-4, 2000  # for congestion, on the share of the flow that would move
+
+logger = logging.getLogger(__name__)
+
+
+def assign(
+    routing: Routing, reward: RewardModel, ends: TripEnds, scenario: Scenario, monitor: Monitor
+) -> Assigned:
+    network = scenario.network or routing.network
+    if scenario.demand is None:
+        queries, volumes = routing.solver.queries(ends.first, ends.last), ends.volumes
+        origins, destinations = _names(routing, ends)
+    else:
+        demand, routing = _between_nodes(routing, scenario.demand)
+        assert network.nodes is not None
+        queries, volumes = routing.solver.demand_queries(demand), demand.volumes
+        origins, destinations = network.nodes.ids[[demand.origins, demand.destinations]]
+    volumes = scenario.scale * volumes
+    closed = np.zeros(network.num_links, dtype=bool) if scenario.closed is None else scenario.closed
+    # A trip of one given link makes no turn, so closing the turns would not stop it.
+    stuck = np.append(closed, False)[np.minimum(queries.origins[queries.distinct], len(closed))]
+    lost = np.where(stuck, volumes, 0.0)
+
+    def load(state: Network) -> Flows:
+        solution = routing.solve(reward.rewards(state).closing(state, closed))
+        flows = solution.flows(queries, np.where(stuck, 0.0, volumes))
+        lost[~stuck] = flows.unserved[~stuck]
+        return Flows(network, flows.links, flows.turns)
+
+    flows, times, status = load(network), None, Status(True)
+    if scenario.congestion is not None:
+        flows, times, status = _settle(load, reward, flows, scenario.congestion, monitor)
+    table = pd.DataFrame({"origin": origins, "destination": destinations, "volume": lost})
+    unserved = table[lost > 0].groupby(["origin", "destination"], as_index=False).sum()
+    return Assigned(flows, float(volumes.sum()), unserved, status, times)
+
+
+def _settle(
+    load: Callable[[Network], Flows],
+    reward: RewardModel,
+    flows: Flows,
+    column: str,
+    monitor: Monitor,
+) -> tuple[Flows, Floats, Status]:
+    """Stochastic user equilibrium, by averaging with a step that adapts to the progress."""
+    network, bpr = flows.network, read_bpr(flows.network, column)
+
+    def timed(times: Floats) -> Network:
+        return replace(network, link_attributes=network.link_attributes.assign(**{column: times}))
+
+    slow, free = reward.rewards(timed(1.1 * bpr.free)), reward.rewards(network)
+    if not (slow.first - free.first).sum() + (slow.turns - free.turns).sum() < 0:
+        raise InputError(
+            f"congestion needs a model in which {column} is a cost. Fit it as a feature"
+        )
+    share, last = 0.5, np.inf
+    for step in range(MAX_STEPS):
+        times = bpr.times(flows.links)
+        response = load(timed(times))
+        change = float(np.abs(response.links - flows.links).sum() / (flows.links.sum() or 1))
+        monitor.log(step, {"congestion/flow_change": change})
+        monitor.progress("Settling the travel times", step)
+        if change <= TOLERANCE:
+            return flows, times, Status(True, step, change)
+        share, last = min(1.0, share * 1.1) if change < last else share / 1.6, change
+        links = flows.links + share * (response.links - flows.links)
+        flows = Flows(network, links, flows.turns + share * (response.turns - flows.turns))
+    message = (
+        f"the flows still moved by {last:.1e} after {MAX_STEPS} steps. Is the demand too large?"
+    )
+    return flows, bpr.times(flows.links), Status(False, MAX_STEPS, last, message)
+
+
+def sample_demand(
+    routing: Routing, rewards: Rewards, demand: Demand, size: int | None, rng: np.random.Generator
+) -> Trips:
+    """Each pair gets its share of the trips, rounded at random. Unserved demand is reported."""
+    demand, routing = _between_nodes(routing, demand)
+    nodes = routing.network.nodes
+    assert nodes is not None
+    served = routing.solve(rewards).log_partition(routing.solver.demand_queries(demand)) > -np.inf
+    if not served.any():
+        raise InputError("none of the demand has a route")
+    if not served.all():
+        example = nodes.ids[[demand.origins[~served][0], demand.destinations[~served][0]]]
+        lost = demand.volumes[~served].sum()
+        logger.warning("%g trips have no route, such as those from %s to %s", lost, *example)
+    totals = np.cumsum(demand.volumes * served)
+    size = size or max(1, round(totals[-1]))
+    pair = np.searchsorted(
+        totals, (np.arange(size) + 1 - rng.random()) * totals[-1] / size * (1 - 1e-15)
+    )
+    leaving, entering = np.zeros((2, len(nodes)), dtype=np.int64)
+    leaving[nodes.tail] = entering[nodes.head] = np.arange(len(nodes.tail))
+    first, last = leaving[demand.origins[pair]], entering[demand.destinations[pair]]
+    drawn = sample_routes(routing, rewards, first, last, rng)
+    return replace(drawn, dropped=float(demand.volumes[~served].sum()))
+
+
+def _between_nodes(routing: Routing, demand: Demand) -> tuple[Demand, Routing]:
+    """A demand runs from node to node, whatever the conventions of the fit."""
+    if routing.network.nodes is None:
+        raise InputError("a demand needs a network with nodes")
+    moves = demand.origins != demand.destinations
+    if not moves.all():
+        staying = demand.volumes[~moves].sum()
+        logger.warning("%g trips end where they start, and use no link", staying)
+    moving = Demand(demand.origins[moves], demand.destinations[moves], demand.volumes[moves])
+    if (routing.origin, routing.destination) != ("node", "node"):
+        routing = replace(routing, origin="node", destination="node")
+    return moving, routing
+
+
+def _names(routing: Routing, ends: TripEnds) -> tuple[list[str], list[str]]:
+    network, nodes = routing.network, routing.network.nodes
+
+    def named(links: Ints, kind: str, side: str) -> list[str]:
+        distinct, place = np.unique(links, return_inverse=True)
+        if kind == "node" and nodes is not None:
+            names = nodes.ids[getattr(nodes, side)[distinct]]
+        else:
+            names = np.array([f"link {network.link_name(link)}" for link in distinct], dtype=object)
+        return names[place].tolist()
+
+    return named(ends.first, routing.origin, "tail"), named(ends.last, routing.destination, "head")

@@ -1,0 +1,1 @@
+"""Learning turn effects and graph-network rewards from trips."""

@@ -1,0 +1,1 @@
+"""Traffic assignment, with travel times that rise with the flow."""

@@ -1,0 +1,1 @@
+"""Maximum-entropy paths that reach a goal by a deadline."""
