@@ -10,7 +10,7 @@ from rlflow.core.arrays import Floats, Ints
 from rlflow.core.fleet import Rides, Traces
 from rlflow.io.ids import ask_direction, link_choices, require_ids
 from rlflow.io.table import Table, read_table, write_table
-from rlflow.io.table.times import DAY, SPREADSHEET_DAYS, is_clock, read_times
+from rlflow.io.table.times import DAY, is_clock, like_spreadsheet_days, read_times
 from rlflow.io.trips.read import read_trips, write_trips
 
 ENDS = ("pickup", "dropoff")
@@ -93,7 +93,6 @@ def _ride_times(table: Table) -> tuple[Floats, Floats]:
 
     table.refuse(end < start, lambda i: f"{times(i)}, so it ends before it starts")
     table.refuse(end - start > LONGEST_RIDE, lambda i: f"{times(i)}, which is over 12 hours")
-    like_days = (start > SPREADSHEET_DAYS[0]) & (end < SPREADSHEET_DAYS[1]) & (end - start < 1)
-    if like_days.all():
+    if like_spreadsheet_days(np.r_[start, end]) and (end - start < 1).all():
         raise table.error(0, f"{times(0)}, like a spreadsheet's days. Give seconds or dates")
     return start, end

@@ -1,6 +1,5 @@
 """Reads what the ground is like, from a table or from GeoJSON, onto the cells of a grid."""
 
-import json
 import logging
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -20,6 +19,7 @@ from rlflow.io.points import COORDINATES
 from rlflow.io.roads.attributes import read_attributes
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.decoding import decode, read_bytes
+from rlflow.io.table.markup import load_json
 
 Projection = Callable[[Floats], Floats]
 
@@ -79,12 +79,7 @@ def rasterise(areas: Iterable[Area], centres: Floats, cell: float) -> pd.DataFra
 
 
 def _areas(text: str, path: Path, project: Projection) -> list[Area]:
-    try:
-        content = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not valid JSON: {error.msg}", path, error.lineno) from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply", path) from None
+    content = load_json(text, path)
     features = content.get("features", [content]) if isinstance(content, dict) else content
     if not isinstance(features, list) or not features:
         raise InputError("the GeoJSON has no features", path)

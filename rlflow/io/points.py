@@ -16,7 +16,7 @@ from rlflow.io.table.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped, read_
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml, root_tag
 from rlflow.io.table.selection import Period, select_class, times_for
-from rlflow.io.table.times import DAY, SPREADSHEET_DAYS, is_clock, with_dates
+from rlflow.io.table.times import DAY, is_clock, refuse_days_in_trips, with_dates
 from rlflow.io.trips.tables import FORMS
 
 logger = logging.getLogger(__name__)
@@ -136,9 +136,7 @@ def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | N
         overnight = times - by_track.transform("first").to_numpy() < -DAY / 2
         table.warn(overnight, "took times to be on the next day, as their track passes midnight")
         return times + DAY * overnight, in_period
-    like_days = not ((times < SPREADSHEET_DAYS[0]) | (times > SPREADSHEET_DAYS[1])).any()
-    if like_days and 0 < (by_track.max() - by_track.min()).max() < 1:
-        raise table.error(0, "time looks like a spreadsheet's count of days. Give seconds or dates")
+    refuse_days_in_trips(table, times, track)
     return times, in_period
 
 

@@ -93,11 +93,15 @@ def parse_json(data: bytes, path: Path) -> dict[str, Any]:
     text = decode(data, path)
     if not text[-BLOCK:].rstrip().endswith("}"):
         raise InputError("the JSON is truncated", path, text.count("\n") + 1)
+    return load_json(text, path, "the JSON is truncated or damaged")
+
+
+def load_json(text: str, path: Path, fault: str = "this is not valid JSON") -> Any:
+    """The value in a file's text. ``fault`` begins the message for a syntax error."""
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        cause = f"the JSON is truncated or damaged: {error.msg}"
-        raise InputError(cause, path, error.lineno) from None
+        raise InputError(f"{fault}: {error.msg}", path, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply, or a number is too long", path) from None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rlflow.core.arrays import Floats, Texts
+from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.numbers import MISSING, is_number
 from rlflow.io.table.table import Table
@@ -98,13 +98,26 @@ def with_dates(table: Table, column: str) -> Table:
     return table.assign(**{column: np.where(table.text(column) == "", "", stamps)})
 
 
+def like_spreadsheet_days(times: Floats) -> bool:
+    """Whether all known times could be dates that a spreadsheet saved as days since 1900."""
+    known = times[~np.isnan(times)]
+    return known.size > 0 and SPREADSHEET_DAYS[0] < known.min() <= known.max() < SPREADSHEET_DAYS[1]
+
+
+def refuse_days_in_trips(table: Table, times: Floats, trip: Ints) -> None:
+    """With a spreadsheet's days taken for seconds, no trip would last one."""
+    by_trip = pd.Series(times).groupby(trip)
+    if like_spreadsheet_days(times) and 0 < (by_trip.max() - by_trip.min()).max() < 1:
+        cause = f"time is {times[0]}, like a spreadsheet's count of days. Give seconds or dates"
+        raise table.error(0, cause)
+
+
 def refuse_spreadsheet_days(table: Table, column: str, values: Floats) -> None:
     """Dates as a spreadsheet counts them would all pass for seconds of one quarter of an hour."""
-    known = values[~np.isnan(values)]
-    if known.size and SPREADSHEET_DAYS[0] < known.min() and known.max() < SPREADSHEET_DAYS[1]:
+    if like_spreadsheet_days(values):
         finer_than_a_clock = np.abs(values - values.round(3)) > 1e-6
         table.refuse(
-            finer_than_a_clock & (np.ptp(known) < 900),
+            finer_than_a_clock & (np.nanmax(values) - np.nanmin(values) < 900),
             lambda i: f"{column} is {values[i]}, like a spreadsheet's count of days. Give dates",
         )
 

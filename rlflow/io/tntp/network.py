@@ -1,6 +1,5 @@
 """Networks in the TNTP format of the Transportation Networks collection."""
 
-import json
 import logging
 import re
 from pathlib import Path
@@ -15,6 +14,7 @@ from rlflow.io.roads.projection import WGS84, checked_crs
 from rlflow.io.table import Table
 from rlflow.io.table.cells import column_key, column_name, quoted
 from rlflow.io.table.decoding import read_text
+from rlflow.io.table.markup import load_json
 from rlflow.io.tntp.text import TntpText, is_tntp, read_tntp
 
 logger = logging.getLogger(__name__)
@@ -172,16 +172,13 @@ def _read_nodes(path: Path) -> tuple[Ints, Floats, str]:
 
 
 def _read_geojson(path: Path) -> tuple[Ints, Floats, str]:
-    text = read_text(path)
+    collection = load_json(read_text(path), path)
     try:
-        collection = json.loads(text)
         features = collection["features"]
         numbers = np.array([_feature_number(feature) for feature in features], dtype=np.int64)
         points = np.array([item["geometry"]["coordinates"][:2] for item in features], dtype=float)
         crs = collection["crs"]["properties"]["name"] if collection.get("crs") else WGS84
         return numbers, points.reshape(len(numbers), 2), str(crs)
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not valid JSON: {error.msg}", path, error.lineno) from None
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
         cause = "each feature must be a point, with its node number in the property id"
         raise InputError(cause, path) from None

@@ -14,7 +14,7 @@ from rlflow.core import Network
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets, ranges
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.times import DAY, SPREADSHEET_DAYS, is_clock, read_times
+from rlflow.io.table.times import DAY, is_clock, read_times, refuse_days_in_trips
 
 logger = logging.getLogger(__name__)
 
@@ -135,7 +135,7 @@ def _order(table: Table, trip: Ints, ptr: Ints) -> tuple[Ints, Floats | None]:
         table.warn(overnight, "took times to be on the next day, as their trip passes midnight")
         times = times + DAY * overnight
     if times is not None:
-        _refuse_day_numbers(table, times, trip)
+        refuse_days_in_trips(table, times, trip)
     order = as_written
     if column := table.first_of(*ORDER_COLUMNS):
         rank = table.numbers(column)
@@ -148,15 +148,6 @@ def _order(table: Table, trip: Ints, ptr: Ints) -> tuple[Ints, Floats | None]:
         moved[order[order != as_written]] = True
         table.warn(moved, "put rows in the order of their times")
     return order, None if times is None or np.isnan(times).all() else times[order]
-
-
-def _refuse_day_numbers(table: Table, times: Floats, trip: Ints) -> None:
-    """A spreadsheet may save a date as days since 1900. As seconds, no trip would last one."""
-    if ((times > SPREADSHEET_DAYS[0]) & (times < SPREADSHEET_DAYS[1])).all():
-        by_trip = pd.Series(times).groupby(trip)
-        if 0 < (by_trip.max() - by_trip.min()).max() < 1:
-            cause = f"time is {times[0]}, like a spreadsheet's count of days. Give seconds or dates"
-            raise table.error(0, cause)
 
 
 def _wide(table: Table, column: str, network: Network) -> Sequences:
