@@ -17,7 +17,7 @@ from rlflow.core.stored import STORED
 
 SAVED = Path(__file__).parent / "saved_models"
 FOLDERS = sorted(SAVED.glob("*/*"))
-NEVER_SAVED = {"flows", "rewards", "reach_rates"}
+NEVER_SAVED = {"flows", "rewards", "reach_rates", "strata"}
 
 
 def answers(model, paths):

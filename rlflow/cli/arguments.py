@@ -8,11 +8,10 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from rlflow.cli.usage import COMMANDS, GROUPS, options
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice
+from rlflow.datasets.files import Files
 
-PATH_KEYS = {"out", "model", "data.network", "data.trips", "data.counts", "data.demand"}
-PATH_KEYS |= {"data.test_trips", "data.true_flows", "data.reach_rates", "data.sightings"}
-PATH_KEYS |= {"data.traces", "data.rides", "data.layers", "data.sensors"}
-PATH_KEYS |= {"runs", "reuse", "changes", "data.test_traces", "data.test_rides"}
+PATH_KEYS = {"out", "model", "runs", "reuse", "changes"}
+PATH_KEYS |= {f"data.{name}" for name in ("network", "layers", "sensors", *Files.kinds())}
 ID_KEYS = {"close", "between", "link", "fleet.links"}
 FLAGS_WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
 

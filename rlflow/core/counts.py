@@ -17,6 +17,7 @@ from rlflow.core.arrays import (
 )
 from rlflow.core.errors import InputError
 from rlflow.core.network import Network
+from rlflow.core.periods import Strata, check_strata
 from rlflow.core.stored import stored
 from rlflow.core.trips import Trips
 
@@ -35,12 +36,14 @@ class Counts:
     names: Texts  # (num_counts,) what to call each in a table or a message
     stations: Texts | None = None  # (num_counts,) validation holds out a station whole; "" if none
     noise: Floats | None = None  # (num_counts,) standard deviation in vehicles; NaN if unknown
+    strata: Strata | None = None  # each count's period of the day and vehicle class
 
     def __post_init__(self) -> None:
         freeze(self, "values", np.float64, (None,))
         freeze(self, "names", object, (len(self),))
         freeze(self, "stations", object, (len(self),))
         freeze(self, "noise", np.float64, (len(self),))
+        check_strata("Counts", self.strata, len(self))
         check_non_negative("Counts.values", self.values)
         if self.noise is not None:
             check_non_negative("Counts.noise", np.where(np.isnan(self.noise), 0, self.noise))
@@ -86,6 +89,7 @@ class Counts:
             self.names[index],
             None if self.stations is None else self.stations[index],
             None if self.noise is None else self.noise[index],
+            None if self.strata is None else self.strata[index],
         )
 
     def predict(self, link_flows: Floats, turn_flows: Floats) -> Floats:

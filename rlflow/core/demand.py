@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlflow.core.arrays import Floats, Ints, check_non_negative, freeze, sum_by
+from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze, sum_by
 from rlflow.core.errors import InputError
 from rlflow.core.network import Network
+from rlflow.core.periods import Strata, check_strata
 from rlflow.core.stored import stored
 from rlflow.core.trips import Trips
 
@@ -22,15 +23,22 @@ class Demand:
     origins: Ints  # (num_pairs,)
     destinations: Ints  # (num_pairs,)
     volumes: Floats  # (num_pairs,)
+    strata: Strata | None = None  # each pair's period of the day and vehicle class
 
     def __post_init__(self) -> None:
         freeze(self, "origins", np.int64, (None,))
         freeze(self, "destinations", np.int64, self.origins.shape)
         freeze(self, "volumes", np.float64, self.origins.shape)
+        check_strata("Demand", self.strata, len(self))
         check_non_negative("Demand.volumes", self.volumes)
 
     def __len__(self) -> int:
         return len(self.volumes)
+
+    def select(self, chosen: Ints | Bools) -> "Demand":
+        """The chosen pairs, by index or by mask."""
+        strata = None if self.strata is None else self.strata[chosen]
+        return Demand(self.origins[chosen], self.destinations[chosen], self.volumes[chosen], strata)
 
     @property
     def total(self) -> float:

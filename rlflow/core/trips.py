@@ -24,6 +24,7 @@ from rlflow.core.arrays import (
 )
 from rlflow.core.errors import InputError
 from rlflow.core.network import Network
+from rlflow.core.periods import Strata, check_strata, join_strata
 from rlflow.core.stored import stored
 
 BLOCK = 2_000_000  # visits
@@ -44,6 +45,7 @@ class Trips:
     times: Floats | None = None  # (num_visits,) seconds, on entering the link; NaN if unknown
     gaps: Bools | None = None  # (num_visits,) true where unseen links may precede this one
     dropped: float = 0.0  # the weight of the trips that their reader left out
+    strata: Strata | None = None  # each trip's period of the day and vehicle class
 
     def __post_init__(self) -> None:
         freeze(self, "links", np.int64, (None,))
@@ -54,6 +56,7 @@ class Trips:
         freeze(self, "ids", object, (len(self),))
         freeze(self, "times", np.float64, self.links.shape)
         freeze(self, "gaps", np.bool_, self.links.shape)
+        check_strata("Trips", self.strata, len(self))
         check_non_negative("Trips.weights", self.weights)
         if (empty := np.flatnonzero(self.lengths <= 0)).size:
             raise InputError(f"trip {self.ids[empty[0]]!r} has no links")
@@ -92,7 +95,9 @@ class Trips:
 
         ptr, dropped = offsets(joined("lengths")), sum(part.dropped for part in parts)
         optional = joined("times", np.nan), joined("gaps", False)
-        return cls(joined("links"), ptr, joined("weights"), joined("ids"), *optional, dropped)
+        strata = join_strata([part.strata for part in parts], [len(part) for part in parts])
+        links, weights, ids = joined("links"), joined("weights"), joined("ids")
+        return cls(links, ptr, weights, ids, *optional, dropped, strata)
 
     def __len__(self) -> int:
         return len(self.ptr) - 1
@@ -144,6 +149,7 @@ class Trips:
             self.ids[index],
             None if self.times is None else self.times[visits],
             None if self.gaps is None else self.gaps[visits],
+            strata=None if self.strata is None else self.strata[index],
         )
 
     def filled(self, walks: Sequence[Ints | None]) -> "Trips":

@@ -1,10 +1,10 @@
 """What a data set gives a run."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
-from rlflow.core import Counts, Demand, Network, Trips
+from rlflow.core import Counts, Demand, Network, PriorFlows, Trips, Zones
 from rlflow.core.arrays import Floats
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.reach_rates import ReachRates
@@ -31,11 +31,16 @@ class Dataset:
     rides: Rides | None = None
     test_traces: Traces | None = None
     test_rides: Rides | None = None
+    _: KW_ONLY  # so that the fields of a subclass keep their places
+    zones: Zones | None = None
+    prior_flows: PriorFlows | None = None
+    others: dict[str, Any] = field(default_factory=dict)  # kinds without a field, by name
 
     def contents(self) -> dict[str, Any]:
         """All that it holds, by name."""
-        labels = ("kind", "description", "files")
-        return {k: v for k, v in vars(self).items() if v is not None and k not in labels}
+        labels = ("kind", "description", "files", "others")
+        held = vars(self) | self.others
+        return {k: v for k, v in held.items() if v is not None and k not in labels}
 
     def observations(self) -> dict[str, Any]:
         """All that a fit may see."""

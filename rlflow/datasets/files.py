@@ -1,19 +1,20 @@
 """The user's own files."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rlflow.core import InputError, Network, Trips
+from rlflow.core import Counts, InputError, Network, Period, Trips
+from rlflow.core.calls import call_by_name
+from rlflow.core.fleet import Traces
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.points import Points
 from rlflow.core.reach_rates import ReachRates
 from rlflow.datasets.base import Dataset
 from rlflow.io import (
     NetworkOptions,
-    Period,
     input_files,
     read_counts,
     read_demand,
@@ -55,24 +56,54 @@ class TripReading:
         return {"period": self.period, "vehicle_class": self.vehicle_class, "columns": columns}
 
 
+def observed(read: Callable[..., Any], gives: str | None = None) -> Any:
+    """The field of ``Files`` for a table's path: all that a new kind of observation needs.
+
+    ``read`` takes ``path`` and ``network``, and may name ``files`` and ``monitor`` too. A ``fit``
+    gets the result under the field's name, or under ``gives``.
+    """
+    return field(default=None, metadata={"read": read, "gives": gives})
+
+
+def _trips(files: "Files", path: Path, network: Network, monitor: Monitor) -> Trips:
+    return files.read_trips(path, network, monitor)
+
+
+def _counts(files: "Files", path: Path, network: Network) -> Counts:
+    return read_counts(path, network, **files._selection(files.count_columns))
+
+
+def _sightings(path: Path, network: Network) -> ReachRates:
+    return ReachRates.from_sightings(network, read_sighted_links(path, network))
+
+
+def _traces(files: "Files", path: Path, network: Network) -> Traces:
+    return read_traces(path, network, files.on_broken)
+
+
 @dataclass(kw_only=True)
 class Files(TripReading):
     """A network, and whichever tables were observed on it."""
 
     network: str | None = None
-    trips: str | None = None  # trips, or GPS points
-    counts: str | None = None
-    demand: str | None = None  # a prior origin-destination matrix
-    reach_rates: str | None = None
-    sightings: str | None = None  # at sensors that are named as links; they give reach rates
-    traces: str | None = None  # of vacant taxis
-    rides: str | None = None
-    test_trips: str | None = None  # these four are only for scoring
-    test_traces: str | None = None
-    test_rides: str | None = None
-    true_flows: str | None = None
+    trips: str | None = observed(_trips)  # trips, or GPS points
+    counts: str | None = observed(_counts)
+    demand: str | None = observed(read_demand)  # a prior origin-destination matrix
+    reach_rates: str | None = observed(read_reach_rates)
+    sightings: str | None = observed(_sightings, "reach_rates")  # at sensors named as links
+    traces: str | None = observed(_traces)  # of vacant taxis
+    rides: str | None = observed(read_rides)
+    true_flows: str | None = observed(read_flows)  # these four are only for scoring
+    test_trips: str | None = observed(_trips)
+    test_traces: str | None = observed(_traces)
+    test_rides: str | None = observed(read_rides)
     network_options: NetworkOptions = field(default_factory=NetworkOptions)
     count_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
+
+    @classmethod
+    def kinds(cls) -> dict[str, Mapping[str, Any]]:
+        """The fields that are ``observed``."""
+        return {one.name: one.metadata for one in fields(cls) if "read" in one.metadata}
 
     def load(self, seed: int = 0, monitor: Monitor = SILENT) -> Dataset:
         network = self.read_network()
@@ -88,29 +119,21 @@ class Files(TripReading):
         """A call that reads each table that is given."""
         if self.reach_rates and self.sightings:
             raise InputError("give data.reach_rates or data.sightings, but not both")
-        kinds: dict[str, Callable[[Path], Any]] = {
-            "trips": lambda path: self.read_trips(path, network, monitor),
-            "counts": lambda path: read_counts(
-                path, network, **self._selection(self.count_columns)
-            ),
-            "demand": lambda path: read_demand(path, network),
-            "reach_rates": lambda path: read_reach_rates(path, network),
-            "sightings": lambda path: ReachRates.from_sightings(
-                network, read_sighted_links(path, network)
-            ),
-            "traces": lambda path: read_traces(path, network, self.on_broken),
-            "rides": lambda path: read_rides(path, network),
-            "true_flows": lambda path: read_flows(path, network),
+        offered = {"files": self, "network": network, "monitor": monitor}
+        return {
+            name: partial(call_by_name, kind["read"], {**offered, "path": self._path(name)})
+            for name, kind in self.kinds().items()
+            if getattr(self, name)
         }
-        kinds |= {f"test_{name}": kinds[name] for name in ("trips", "traces", "rides")}
-        given = [name for name in kinds if getattr(self, name)]
-        return {name: partial(kinds[name], self._path(name)) for name in given}
 
     def dataset(self, network: Network, tables: dict[str, Any]) -> Dataset:
         """From the results of some ``readers``."""
+        kinds, own = self.kinds(), {one.name for one in fields(Dataset)}
+        named = {kinds[name]["gives"] or name: table for name, table in tables.items()}
         return Dataset(
             network,
-            **{"reach_rates" if name == "sightings" else name: of for name, of in tables.items()},
+            **{name: table for name, table in named.items() if name in own},
+            others={name: table for name, table in named.items() if name not in own},
             description=f"Your own files, on the network {self.network}.",
             files=(*input_files(self._path("network")), *map(self._path, tables)),
         )

@@ -1,5 +1,6 @@
 """Readers and writers of the files that users bring."""
 
+from rlflow.core.periods import Period
 from rlflow.io.counts.read import read_counts
 from rlflow.io.demand import read_demand
 from rlflow.io.flows import read_flows
@@ -10,7 +11,7 @@ from rlflow.io.networks import input_files, read_network
 from rlflow.io.roads.options import NetworkOptions
 from rlflow.io.sumo.writer import write_sumo_routes
 from rlflow.io.table import Table, read_table, write_table
-from rlflow.io.table.selection import Period, select_rows
+from rlflow.io.table.selection import select_rows
 from rlflow.io.trips.read import read_trips, write_trips
 
 __all__ = [

@@ -8,9 +8,10 @@ import pandas as pd
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.fleet import Rides, Traces
+from rlflow.core.periods import DAY
 from rlflow.io.ids import ask_direction, link_choices, require_ids
 from rlflow.io.table import Table, read_table, write_table
-from rlflow.io.table.times import DAY, is_clock, like_spreadsheet_days, read_times
+from rlflow.io.table.times import is_clock, like_spreadsheet_days, read_times
 from rlflow.io.trips.read import read_trips, write_trips
 
 ENDS = ("pickup", "dropoff")

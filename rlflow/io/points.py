@@ -8,6 +8,7 @@ import pandas as pd
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets
+from rlflow.core.periods import DAY, Period
 from rlflow.core.points import Points
 from rlflow.io.gpx import gpx_table
 from rlflow.io.table import Table, read_table
@@ -15,8 +16,8 @@ from rlflow.io.table.cells import quoted
 from rlflow.io.table.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped, read_columns
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml, root_tag
-from rlflow.io.table.selection import Period, select_class, times_for
-from rlflow.io.table.times import DAY, is_clock, refuse_days_in_trips, with_dates
+from rlflow.io.table.selection import select_class, times_for
+from rlflow.io.table.times import is_clock, refuse_days_in_trips, with_dates
 from rlflow.io.trips.tables import FORMS
 
 logger = logging.getLogger(__name__)

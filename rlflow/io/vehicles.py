@@ -11,9 +11,10 @@ import pandas as pd
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.core.errors import check_setting
+from rlflow.core.periods import DAY
 from rlflow.io.ids import opposites
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.times import DAY, SINCE_1970
+from rlflow.io.table.times import SINCE_1970
 
 logger = logging.getLogger(__name__)
 

@@ -9,13 +9,14 @@ import pyproj
 from scipy.spatial import KDTree
 
 from rlflow.core.arrays import Floats
+from rlflow.core.periods import DAY
 from rlflow.core.subnetwork import Subnetwork, link_middles
 from rlflow.datasets.fleet.sources import GeneratedFleet, check_taxis, cruising_minutes
 from rlflow.datasets.fleet.world import Requests, World
 from rlflow.io import read_network, read_table
 from rlflow.io.download import fetch
 from rlflow.io.roads.projection import WGS84
-from rlflow.io.table.times import DAY, read_times
+from rlflow.io.table.times import read_times
 
 FOLDER = "manhattan/nrel/hive/resources/scenarios/manhattan"
 UTM = "EPSG:32618"

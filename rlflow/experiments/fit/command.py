@@ -5,6 +5,7 @@ import time
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, ClassVar
 
+from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.protocols import (
@@ -26,13 +27,7 @@ from rlflow.experiments.fit.flow_results import (
     write_flow_files,
 )
 from rlflow.experiments.fit.holdout import hold_out
-from rlflow.experiments.fit.inputs import (
-    call_by_name,
-    check_inputs,
-    fit_method,
-    missing,
-    parameters,
-)
+from rlflow.experiments.fit.inputs import check_inputs, fit_method
 from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_metrics
 from rlflow.experiments.models import save_model
 from rlflow.experiments.run.job import Job, Run

@@ -11,6 +11,7 @@ from rlflow.baselines.class_median import ClassMedian
 from rlflow.baselines.nwkr import Nwkr
 from rlflow.core import Counts, Flows, RlflowError
 from rlflow.core.arrays import Bools, Floats
+from rlflow.core.calls import parameters
 from rlflow.core.charts import Chart
 from rlflow.core.errors import check_choice
 from rlflow.core.layout import has_map
@@ -18,7 +19,7 @@ from rlflow.core.protocols import HasFlows, Method, Model, require
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.balance import describe_imbalance, node_imbalance
 from rlflow.evaluation.metrics import geh, uncounted_wape, wape
-from rlflow.experiments.fit.inputs import fit_method, parameters
+from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.fit.validation import choose_folds, held_out_errors, held_out_estimates
 from rlflow.experiments.run.job import Run
 from rlflow.io import write_flows

@@ -7,6 +7,7 @@ import numpy as np
 
 from rlflow.core import InputError, Trips
 from rlflow.core.arrays import Bools
+from rlflow.core.calls import call_by_name, parameters
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.protocols import (
     ChoosesRoutes,
@@ -18,7 +19,6 @@ from rlflow.core.protocols import (
 )
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.next_link import next_link_accuracy
-from rlflow.experiments.fit.inputs import call_by_name, parameters
 from rlflow.experiments.fit.trip_results import likelihood_metrics
 from rlflow.solvers.fleet.tally import days_of
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, sum_by
+from rlflow.core.periods import DAY, Period
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.selection import Period, keep_rows, select_rows, times_for
-from rlflow.io.table.times import DAY, is_clock, local_times
+from rlflow.io.table.selection import keep_rows, select_rows, times_for
+from rlflow.io.table.times import is_clock, local_times
 
 logger = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from rlflow.core import Counts, InputError, Network
 from rlflow.core.arrays import Floats, Ints, Texts
+from rlflow.core.periods import Period
 from rlflow.io.counts import places, totals
 from rlflow.io.ids import ask_direction, link_choices, refuse_repeats, why_no_turn
 from rlflow.io.matsim.counts import matsim_counts
@@ -18,7 +19,7 @@ from rlflow.io.table.cells import quoted
 from rlflow.io.table.columns import LAT, LINK, LON, TIME, VEHICLE_CLASS, Mapped, read_columns
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml, root_tag
-from rlflow.io.table.selection import Period, select_class
+from rlflow.io.table.selection import select_class
 
 COLUMNS = ("link_id", "count", "from_node_id", "to_link_id", "station", "group", "std_error")
 USUAL = {

@@ -7,11 +7,12 @@ import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, sum_by
+from rlflow.core.periods import Period
 from rlflow.io.counts import intervals
 from rlflow.io.ids import find_ids, opposites, refuse_repeats
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.selection import Period, select_rows
+from rlflow.io.table.selection import select_rows
 
 logger = logging.getLogger(__name__)
 

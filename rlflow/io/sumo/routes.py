@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from rlflow.core import InputError
+from rlflow.core.periods import DAY, Period
 from rlflow.io.sumo.clock import seconds
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.markup import Element, elements, root_tag
-from rlflow.io.table.selection import Period
 from rlflow.io.table.table import table_of
-from rlflow.io.table.times import DAY
 
 logger = logging.getLogger(__name__)
 

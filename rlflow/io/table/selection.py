@@ -1,95 +1,18 @@
 """Selects the rows of a table by time of day, day of the week and vehicle class."""
 
 import logging
-import re
-from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError
-from rlflow.core.arrays import Bools, Floats
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.arrays import Bools
+from rlflow.core.periods import DAY, Period
 from rlflow.io.table.columns import VEHICLE_CLASS
 from rlflow.io.table.table import Table
-from rlflow.io.table.times import DAY, LocalTimes, local_times
+from rlflow.io.table.times import LocalTimes, local_times
 
 logger = logging.getLogger(__name__)
-
-WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-DAYS = {"weekdays": range(5), "weekend": range(5, 7)} | {
-    name: range(number, number + 1) for number, day in enumerate(WEEK) for name in (day[:3], day)
-}
-FIRST_MONDAY = 4 * DAY  # 5 January 1970
-TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)")
-
-
-@dataclass
-class Period:
-    """A window that recurs each day. The default holds all times."""
-
-    start: str = "00:00"
-    end: str = "24:00"  # not included. Before the start, it is on the next day
-    days: list[str] = field(default_factory=list)  # such as [mon, tue], [weekdays] or [weekend]
-    time_zone: str | None = None  # such as Europe/Rome, for times in UTC or with an offset
-
-    def __post_init__(self) -> None:
-        for name in ("start", "end"):
-            text = getattr(self, name)
-            valid = TIME_OF_DAY.fullmatch(str(text)) is not None
-            check_setting(f"period.{name}", text, valid, 'a time such as "07:30", quoted in YAML')
-        differs = _seconds(self.start) != _seconds(self.end)
-        check_setting("period.end", self.end, differs, "different from period.start")
-        for day in self.days:
-            check_choice("a day of period.days", day.lower(), DAYS)
-        try:
-            if self.time_zone is not None:
-                ZoneInfo(self.time_zone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            check_setting("period.time_zone", self.time_zone, False, "a name such as Europe/Rome")
-
-    def __str__(self) -> str:
-        days = f" on {', '.join(self.days)}" if self.days else ""
-        return f"{self.start} to {self.end}{days}"
-
-    @property
-    def selects(self) -> bool:
-        """Whether any time lies outside."""
-        return bool(self.days) or self._length < DAY
-
-    def holds(self, local: Floats) -> Bools:
-        """Whether each local time lies inside. A window belongs to the day on which it starts."""
-        day, second = self._day_and_second(np.nan_to_num(local))
-        return self._chosen[day % 7] & (second < self._length) & ~np.isnan(local)
-
-    def seconds_within(self, begin: Floats, end: Floats) -> Floats:
-        """How much of each interval of local time lies inside."""
-        return self._seconds_until(end) - self._seconds_until(begin)
-
-    def next_start(self, local: float) -> float:
-        """The first time of the window's hours that is not before this one."""
-        second = (local - _seconds(self.start)) % DAY
-        return local if second < self._length else local + DAY - second
-
-    @property
-    def _length(self) -> float:
-        return (_seconds(self.end) - _seconds(self.start)) % DAY or DAY
-
-    @property
-    def _chosen(self) -> Bools:
-        days = [number for day in self.days for number in DAYS[day.lower()]]
-        return np.isin(np.arange(7), days or range(7))
-
-    def _day_and_second(self, local: Floats) -> tuple[np.ndarray, Floats]:
-        day, second = np.divmod(local - FIRST_MONDAY - _seconds(self.start), DAY)
-        return day.astype(np.int64), second
-
-    def _seconds_until(self, local: Floats) -> Floats:
-        day, second = self._day_and_second(local)
-        chosen = self._chosen
-        whole = day // 7 * chosen.sum() + (np.cumsum(chosen) - chosen)[day % 7]
-        return whole * self._length + chosen[day % 7] * np.minimum(second, self._length)
 
 
 def select_rows(
@@ -157,8 +80,3 @@ def keep_rows(table: Table, chosen: Bools, what: str) -> Table:
         raise InputError(f"no row is in {what}", table.path)
     logger.info("%s: %d of %d rows are in %s", table.path, chosen.sum(), len(table), what)
     return table.select(chosen)
-
-
-def _seconds(time: str) -> float:
-    hours, minutes = time.split(":")
-    return 3600.0 * int(hours) + 60 * int(minutes)

@@ -18,7 +18,6 @@ CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AP]M)?",
 LOCAL_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}),?[ T]*(.*)")
 NAMED_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d{4}", re.I)
 OFFSET = re.compile(r"(.*\d:\d\d(?:\.\d+)?)\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)")
-DAY = 86_400.0
 SPREADSHEET_DAYS = (25_000, 75_000)  # about 1970 to 2100
 SINCE_1970 = 1e8  # seconds from here on are dates after 1973, and not a simulation's clock
 IN_MILLISECONDS = 1e11  # as seconds, this would be the year 5138

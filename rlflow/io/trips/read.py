@@ -9,13 +9,14 @@ import pandas as pd
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Bools, Ints, Texts
 from rlflow.core.errors import check_choice
+from rlflow.core.periods import Period
 from rlflow.io.ids import find_ids, why_no_turn
 from rlflow.io.sumo.routes import sumo_routes
 from rlflow.io.table import Table, write_table
 from rlflow.io.table.columns import LINK, TIME, VEHICLE_CLASS, Mapped, read_columns
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml
-from rlflow.io.table.selection import Period, select_rows
+from rlflow.io.table.selection import select_rows
 from rlflow.io.trips.steps import Steps, find_steps, pair_keys
 from rlflow.io.trips.tables import FORMS, Sequences, path_separator, read_sequences
 

@@ -12,9 +12,10 @@ import pandas as pd
 
 from rlflow.core import Network
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets, ranges
+from rlflow.core.periods import DAY
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.times import DAY, is_clock, read_times, refuse_days_in_trips
+from rlflow.io.table.times import is_clock, read_times, refuse_days_in_trips
 
 logger = logging.getLogger(__name__)
 
