@@ -185,6 +185,17 @@ MOVED = {
     "baselines.class_median:MOST_VALUES": "features.road_classes:MOST_VALUES",
     "baselines.class_median:class_columns": "features.road_classes:class_columns",
     "baselines.class_median:nested_classes": "features.road_classes:nested_classes",
+    "features.roads:positive_column": "core.link_quantities:positive_column",
+    "features.build:TIMES": "core.link_quantities:TIMES",
+    "features.build:LENGTHS": "core.link_quantities:LENGTHS",
+    "features.graph_inputs:BETWEENNESS_PAIRS": "features.centrality:BETWEENNESS_PAIRS",
+    "models.route_choice.routes:best_walks": "solvers.shortest_paths:best_walks",
+    "rewards.task:MAX_SPLIT_WEIGHT": "evaluation.splits:MAX_SPLIT_WEIGHT",
+    "methods.ru_irl.scenarios:TOLERANCE": "solvers.assignment.stochastic:TOLERANCE",
+    "methods.ru_irl.scenarios:MAX_STEPS": "solvers.assignment.stochastic:MAX_STEPS",
+    "methods.em.diagnostics:assess": "methods.em.model:assess",
+    "methods.em.diagnostics:SURE": "methods.em.model:SURE",
+    "methods.em.diagnostics:diagnose": "methods.em.model:diagnose",
 }
 
 _MODULES = {f"rlflow.{old}": f"rlflow.{new}" for old, new in MOVED.items() if ":" not in old}

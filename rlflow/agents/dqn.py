@@ -16,6 +16,7 @@ from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import State, nest, part
 from rlflow.envs.road_network import RoadNetworkEnv
 from rlflow.envs.road_network_vector import Observations, RoadNetworkVectorEnv
+from rlflow.solvers.adam_state import adam_state, restore_adam
 
 UNIT_REWARDS = 3.0  # typical rewards in one unit of value
 UNIT_SAMPLE = 4096  # transitions that tell what is typical
@@ -118,11 +119,10 @@ class Dqn:
         return _best_legal(self.online(link, steps_left), torch.as_tensor(mask).bool()).numpy()
 
     def state(self) -> State:
-        moments = self._adam.state_dict()["state"]
         return nest(
             online=_to_arrays(self.online.state_dict()),
             target=_to_arrays(self._target.state_dict()),
-            adam=nest(**{str(index): _to_arrays(of) for index, of in moments.items()}),
+            adam=adam_state(self._adam, ""),
             replay=self._replay.state(),
             progress={"updates": np.array(self._updates)},
         )
@@ -130,9 +130,7 @@ class Dqn:
     def restore(self, state: State) -> None:
         self.online.load_state_dict(_to_tensors(part(state, "online")))
         self._target.load_state_dict(_to_tensors(part(state, "target")))
-        indices = {key.partition("/")[0] for key in part(state, "adam")}
-        moments = {int(index): _to_tensors(part(state, f"adam/{index}")) for index in indices}
-        self._adam.load_state_dict(self._adam.state_dict() | {"state": moments})
+        restore_adam(self._adam, state, "adam/")
         self._replay.restore(part(state, "replay"))
         self._updates = int(part(state, "progress")["updates"].item())
 

@@ -30,8 +30,7 @@ class Bhr:
         trips = close_gaps(network, trips)
         loads, turn_loads = trips.link_loads(network), trips.turn_loads(network)
         overall = expansion_factor(counts.predict(loads, turn_loads), counts)
-        shape = (network.num_links, network.num_links)
-        made = sp.csr_array((turn_loads, (network.turn_from, network.turn_to)), shape=shape)
+        made = network.turn_matrix(turn_loads)
         flows, waves = _propagate(link_counts(network, counts), loads, made + made.T)
         if (cut_off := np.flatnonzero(np.isnan(flows) & (loads > 0))).size:
             logger.warning(

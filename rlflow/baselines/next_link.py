@@ -9,8 +9,9 @@ import pandas as pd
 from rlflow.core import InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.link_quantities import LENGTHS, TIMES
 from rlflow.core.stored import stored
-from rlflow.features.build import LENGTHS, TIMES, build_features
+from rlflow.features.build import build_features
 
 
 @stored("turn_shares")

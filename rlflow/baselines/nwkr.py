@@ -37,8 +37,7 @@ class Nwkr:
         values = link_counts(network, counts)
         counted = np.flatnonzero(~np.isnan(values))
         values = values[counted]
-        entries = (np.ones(network.num_turns), network.turn_to, network.turn_ptr)
-        graph = sp.csr_array(entries, shape=(network.num_links, network.num_links))
+        graph = network.turn_matrix()
         bandwidth = self.bandwidth or _best_bandwidth(graph, counted, values, _stations(counts))
         totals, weights = np.zeros((2, network.num_links))
         for start in range(0, len(counted), BATCH):

@@ -65,3 +65,10 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 def sum_by(index: Ints, weights: Floats, size: int) -> Floats:
     """The sum of ``weights`` for each value of ``index`` in ``range(size)``."""
     return np.bincount(index, weights, size).astype(np.float64, copy=False)
+
+
+def sum_by_pair(first: Ints, second: Ints, weights: Floats) -> tuple[Ints, Ints, Floats, Ints]:
+    """The distinct pairs in sorted order, the sum of ``weights`` for each, and each row's pair."""
+    size = int(second.max(initial=0)) + 1
+    keys, pair = np.unique(first * size + second, return_inverse=True)
+    return keys // size, keys % size, sum_by(pair, weights, len(keys)), pair

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze, sum_by
+from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze, sum_by_pair
 from rlflow.core.errors import InputError
 from rlflow.core.network import Network
 from rlflow.core.periods import Strata, check_strata
@@ -49,7 +49,6 @@ def demand_of(network: Network, trips: Trips) -> tuple[Demand, Ints]:
     """The demand, sorted by origin and destination, and the pair that each trip serves."""
     if (nodes := network.nodes) is None:
         raise InputError("demand is between nodes, and the network has none")
-    ends = nodes.tail[trips.first] * len(nodes) + nodes.head[trips.last]
-    keys, pair = np.unique(ends, return_inverse=True)
-    volumes = sum_by(pair, trips.weights, len(keys))
-    return Demand(keys // len(nodes), keys % len(nodes), volumes), pair
+    ends = nodes.tail[trips.first], nodes.head[trips.last]
+    origins, destinations, volumes, pair = sum_by_pair(*ends, trips.weights)
+    return Demand(origins, destinations, volumes), pair

@@ -1,10 +1,15 @@
 """Lengths and costs of links, from whichever columns a network has."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from rlflow.core import Network
 from rlflow.core.arrays import Floats
 from rlflow.core.layout import drawing, has_map
+
+TIMES = ("travel_time", "free_flow_time", "time")  # the usual names of these columns
+LENGTHS = ("length", "distance")
 
 
 def link_lengths(network: Network) -> Floats:
@@ -21,3 +26,37 @@ def link_lengths(network: Network) -> Floats:
     if not lengths[known].any():
         return np.ones(network.num_links)
     return np.where(known, lengths, lengths[known].mean())
+
+
+def positive_column(network: Network, *names: str) -> Floats | None:
+    """The first of these numeric link columns with a positive value; NaN where it has none."""
+    for name in names:
+        column = network.link_attributes.get(name)
+        if column is not None and column.dtype == np.float64:
+            values = column.where(np.isfinite(column) & (column > 0))
+            if values.notna().any():
+                return values.to_numpy()
+    return None
+
+
+def complete_column(network: Network, *names: str) -> Floats | None:
+    """The first of these numeric link columns that is finite on every link."""
+    table = network.link_attributes.select_dtypes("number")
+    complete = (name for name in names if name in table and np.isfinite(table[name]).all())
+    return next((table[name].to_numpy() for name in complete), None)
+
+
+def link_costs(
+    network: Network, column: Callable[..., Floats | None], speeds: Sequence[str] = ("free_speed",)
+) -> tuple[Floats, str]:
+    """Free-flow time, else length over speed, else length, else 1; and which of them it is.
+
+    ``column`` says which columns will do: ``complete_column``, or ``positive_column``.
+    """
+    if (times := column(network, "free_flow_time")) is not None:
+        return times, "free_flow_time"
+    if (lengths := column(network, "length")) is None:
+        return np.ones(network.num_links), "the number of links"
+    if (speed := column(network, *speeds)) is None or (speed <= 0).any():
+        return lengths, "length"
+    return lengths / np.nan_to_num(speed, nan=np.nanmedian(speed)), "length / free_speed"

@@ -3,7 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
+
+from rlflow.core.arrays import Floats
+from rlflow.core.status import Status
 
 State = Mapping[str, NDArray[Any]]
 
@@ -61,7 +65,20 @@ class StagedCheckpoint(Monitor):
         return part(self._state, stage)
 
     def keep(self, stage: str, state: State) -> None:
-        self._state |= nest(**{stage: state})
+        self._add(nest(**{stage: state}))
+
+    def solved(self, stage: str) -> tuple[Floats, int, float] | None:
+        """The weights, steps and residual that ``keep_solved`` was given, if it was."""
+        if stage not in self._state:
+            return None
+        steps, residual = self._state[f"{stage} status"].tolist()
+        return self._state[stage], int(steps), residual
+
+    def keep_solved(self, stage: str, weights: Floats, status: Status) -> None:
+        self._add({stage: weights, f"{stage} status": np.array([status.steps, status.residual])})
+
+    def _add(self, state: State) -> None:
+        self._state |= state
         if self.checkpoint_due():
             self._monitor.save_checkpoint(self._state)
 

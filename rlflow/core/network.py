@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from rlflow.core.arrays import (
@@ -52,6 +53,10 @@ class Nodes:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def leads_back(self, before: Ints, after: Ints) -> Bools:
+        """The U-turn test: whether each link of ``after`` ends where that of ``before`` starts."""
+        return self.tail[before] == self.head[after]
 
     def turns(self, closed: Bools | None = None) -> tuple[Ints, Ints]:
         """Every turn into and out of a node, U-turns included, in sorted order.
@@ -169,6 +174,14 @@ class Network:
     def turn_ptr(self) -> Ints:
         """The turns out of link ``i`` are ``range(turn_ptr[i], turn_ptr[i + 1])``."""
         return offsets(np.bincount(self.turn_from, minlength=self.num_links))
+
+    def turn_matrix(self, values: Floats | None = None, only: Bools | None = None) -> sp.csr_array:
+        """The links x links matrix of each turn's value, or 1. ``only`` leaves other turns out."""
+        values = np.ones(self.num_turns) if values is None else values
+        entries = values, self.turn_to, self.turn_ptr
+        if only is not None:
+            entries = values[only], self.turn_to[only], offsets(only)[self.turn_ptr]
+        return sp.csr_array(entries, shape=(self.num_links, self.num_links))
 
     def totals_at_turns(self, values: Floats) -> Floats:
         """For each turn, the sum of ``values`` over all turns out of its link."""

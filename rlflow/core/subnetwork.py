@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from rlflow.core.arrays import Floats, Ints, offsets, ranges, sum_by
@@ -26,9 +25,7 @@ class Subnetwork:
     @classmethod
     def strongly_connected(cls, whole: Network) -> "Subnetwork":
         """The largest set of links that can all reach each other."""
-        shape = (whole.num_links,) * 2
-        graph = sp.csr_array((np.ones(whole.num_turns), whole.turn_to, whole.turn_ptr), shape=shape)
-        part = connected_components(graph, connection="strong")[1]
+        part = connected_components(whole.turn_matrix(), connection="strong")[1]
         on_cycles = whole.turn_from[part[whole.turn_from] == part[whole.turn_to]]
         if not on_cycles.size:
             raise InputError("the network has no cycle, so no taxi can cruise on it")

@@ -1,15 +1,20 @@
 """Frames for ``rgb_array`` rendering."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, TypeVar
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from rlflow.core import Network
+from rlflow.core.errors import check_choice
 from rlflow.core.layout import drawing
 
 SIZE, MARGIN = 512, 16  # pixels
+Observed = TypeVar("Observed")
 
 
 class Canvas:
@@ -35,3 +40,24 @@ class Canvas:
         for layer in layers:
             self._draw(image, *layer)
         return np.array(image)
+
+
+class DrawnEnv(gym.Env[Observed, Any]):
+    """An environment that can draw its episode on its network."""
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 (Gymnasium's API)
+
+    def __init__(self, network: Network, render_mode: str | None) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self._drawn, self.render_mode = network, render_mode
+
+    @cached_property
+    def _canvas(self) -> Canvas:
+        return Canvas(self._drawn)
+
+    def _frame(self, goals: list[int], route: list[int], width: int = 3) -> Any:
+        if self.render_mode is None:
+            return None
+        layers = (goals, "seagreen", width), (route, "royalblue", 4), (route[-1:], "red", 6)
+        return self._canvas.frame(layers)

@@ -1,6 +1,5 @@
 """One vacant taxi among a fleet."""
 
-from functools import cached_property
 from typing import Any, SupportsInt
 
 import gymnasium as gym
@@ -11,11 +10,11 @@ from numpy.typing import NDArray
 from rlflow.core.arrays import Floats, check_non_negative
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.ride_mdp import Destinations, RideMDP
-from rlflow.envs.canvas import Canvas
+from rlflow.envs.canvas import DrawnEnv
 from rlflow.envs.defaults import checked_table, small_grid
 
 
-class RideHailingEnv(gym.Env[np.int64, Any]):
+class RideHailingEnv(DrawnEnv[np.int64]):
     """The semi-Markov decision process of Oda, Section 3, as ``rlflow/RideHailing-v0``.
 
     Observation:
@@ -40,8 +39,6 @@ class RideHailingEnv(gym.Env[np.int64, Any]):
     ``reset`` starts at a drop-off, or at the option ``origin``.
     """
 
-    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 (Gymnasium's API)
-
     def __init__(
         self,
         mdp: RideMDP | None = None,
@@ -53,18 +50,17 @@ class RideHailingEnv(gym.Env[np.int64, Any]):
         illegal_reward: float = -10.0,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            check_choice("render_mode", render_mode, self.metadata["render_modes"])
         check_setting("shift", shift, shift > 0, "above 0")
         self.mdp = mdp = _small_market() if mdp is None else mdp
         network = mdp.network
+        super().__init__(network, render_mode)
         passes = checked_table("passes", passes, network.num_links, mdp.even_passes()[0])
         check_non_negative("passes", passes)
         self.pickup = mdp.pickup(passes)
         costs = mdp.minutes[network.turn_from] if costs is None else costs
         self.costs = checked_table("costs", costs, network.num_turns, 0.0)
         self.bonus, self.shift = bonus, shift
-        self.illegal_reward, self.render_mode = illegal_reward, render_mode
+        self.illegal_reward = illegal_reward
         self._most_turns = int(np.diff(network.turn_ptr).max())
         self.action_space = spaces.Discrete(self._most_turns)
         self.observation_space = spaces.Discrete(network.num_links)
@@ -120,18 +116,10 @@ class RideHailingEnv(gym.Env[np.int64, Any]):
         dropoff = self._draw(table.share * (table.district == end))
         return dropoff, float(table.minutes[start, end]), float(table.fares[start, end])
 
-    @cached_property
-    def _canvas(self) -> Canvas:
-        return Canvas(self.mdp.network)
-
     def render(self) -> Any:
         """The best links for a pick-up in green, the cruise so far in blue, the taxi in red."""
-        if self.render_mode is None:
-            return None
         best = np.flatnonzero(self.pickup > np.quantile(self.pickup, 0.75)).tolist()
-        return self._canvas.frame(
-            [(best, "seagreen", 3), (self._cruise, "royalblue", 4), (self._cruise[-1:], "red", 6)]
-        )
+        return self._frame(best, self._cruise)
 
 
 def _small_market() -> RideMDP:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, SupportsInt
 
 import gymnasium as gym
@@ -14,13 +13,13 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Bools, Floats, sum_by
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.mdp import TabularMDP
-from rlflow.envs.canvas import Canvas
+from rlflow.envs.canvas import DrawnEnv
 from rlflow.envs.defaults import checked_table, small_grid
 
 Observation = dict[str, np.int64]
 
 
-class RoadNetworkEnv(gym.Env[Observation, Any]):
+class RoadNetworkEnv(DrawnEnv[Observation]):
     """The road-network MDP of Zhong, Kim and Zheng, Section 3.1, as ``rlflow/RoadNetwork-v0``.
 
     Observation:
@@ -46,8 +45,6 @@ class RoadNetworkEnv(gym.Env[Observation, Any]):
     ``reset`` takes the options ``origin`` and ``goal``, for that episode alone.
     """
 
-    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 (Gymnasium's API)
-
     def __init__(
         self,
         network: Network | None = None,
@@ -61,10 +58,9 @@ class RoadNetworkEnv(gym.Env[Observation, Any]):
         illegal_reward: float = -10.0,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.network = network = small_grid() if network is None else network
-        self.render_mode, self.illegal_reward = render_mode, illegal_reward
+        super().__init__(network, render_mode)
+        self.illegal_reward = illegal_reward
         links = network.num_links
         self.horizon = links if horizon is None else horizon
         self.set_rewards(turn_reward, stop_reward)
@@ -189,15 +185,7 @@ class RoadNetworkEnv(gym.Env[Observation, Any]):
     def _info(self, visited: int, illegal: bool) -> dict[str, Any]:
         return {"action_mask": self.action_masks(), "visited": visited, "illegal": illegal}
 
-    @cached_property
-    def _canvas(self) -> Canvas:
-        return Canvas(self.network)
-
     def render(self) -> Any:
         """The links to stop on in green, the route so far in blue, the current link in red."""
-        if self.render_mode is None:
-            return None
         stops = [] if self.mdp.can_stop.all() else np.flatnonzero(self.mdp.can_stop).tolist()
-        return self._canvas.frame(
-            [(stops, "seagreen", 3), (self._route, "royalblue", 4), (self._route[-1:], "red", 6)]
-        )
+        return self._frame(stops, self._route)

@@ -1,6 +1,5 @@
 """A walk that must be at its goal at a deadline."""
 
-from functools import cached_property
 from typing import Any, SupportsInt
 
 import gymnasium as gym
@@ -13,7 +12,7 @@ from rlflow.core.arrays import Bools, Floats, offsets
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.grid import Grid
 from rlflow.core.mdp import TabularMDP
-from rlflow.envs.canvas import Canvas
+from rlflow.envs.canvas import DrawnEnv
 
 Observation = dict[str, np.int64]
 
@@ -26,7 +25,7 @@ def moves_of(network: Network) -> TabularMDP:
     )
 
 
-class TimeBudgetEnv(gym.Env[Observation, Any]):
+class TimeBudgetEnv(DrawnEnv[Observation]):
     """The MDP of Hidaka et al., Section 3, as ``rlflow/TimeBudget-v0``.
 
     Observation:
@@ -54,8 +53,6 @@ class TimeBudgetEnv(gym.Env[Observation, Any]):
     The deadline is at most the environment's own.
     """
 
-    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012 (Gymnasium's API)
-
     def __init__(
         self,
         network: Network | Grid | None = None,
@@ -68,11 +65,10 @@ class TimeBudgetEnv(gym.Env[Observation, Any]):
         illegal_reward: float = -10.0,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode is not None:
-            check_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode, self.illegal_reward = render_mode, illegal_reward
+        self.illegal_reward = illegal_reward
         space = network or Grid(5, 5)
         self.network = space.network() if isinstance(space, Grid) else space
+        super().__init__(self.network, render_mode)
         self.moves = moves = moves_of(self.network)
         self.turn_reward = (
             _rewards("turn_reward", turn_reward, moves.num_turns)
@@ -171,18 +167,9 @@ class TimeBudgetEnv(gym.Env[Observation, Any]):
         seen = {"link": self._track[-1], "goal": self.goal, "steps_left": left}
         return {name: np.int64(value) for name, value in seen.items()}
 
-    @cached_property
-    def _canvas(self) -> Canvas:
-        return Canvas(self.network)
-
     def render(self) -> Any:
         """The goal in green, the track so far in blue, the walker in red."""
-        if self.render_mode is None:
-            return None
-        goal, track = [self.goal], self._track
-        return self._canvas.frame(
-            [(goal, "seagreen", 8), (track, "royalblue", 4), (track[-1:], "red", 6)]
-        )
+        return self._frame([self.goal], self._track, width=8)
 
 
 def _rewards(name: str, given: Floats | None, size: int) -> Floats:

@@ -22,5 +22,5 @@ def _u_turns(network: Network, trips: Trips) -> Floats:
     """The U-turns at the end of each link. Another matcher's trips need not obey the turns."""
     assert network.nodes is not None
     before, after, trip = trips.links[:-1], trips.links[1:], trips.trip_of_visit
-    back = (network.nodes.tail[before] == network.nodes.head[after]) & (trip[:-1] == trip[1:])
+    back = network.nodes.leads_back(before, after) & (trip[:-1] == trip[1:])
     return sum_by(before[back], trips.weights[trip[1:][back]], network.num_links)

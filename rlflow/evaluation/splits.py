@@ -4,7 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Counts
-from rlflow.core.arrays import Bools
+from rlflow.core.arrays import Bools, Floats, Ints
+
+FOLDS = 5
+ENOUGH_HELD_OUT = 300  # by default, folds are run only until so many counts were held out
+MAX_SPLIT_WEIGHT = 1e9  # NumPy's limit for drawing without replacement
 
 
 def count_folds(
@@ -26,3 +30,12 @@ def count_folds(
     folds = min(folds, len(units))
     masks = (rng.permutation(len(units)) % folds)[unit] == np.arange(folds)[:, None]
     return masks[: 1 + int(np.searchsorted(np.cumsum(masks.sum(axis=1)), enough or np.inf))]
+
+
+def trip_units(weights: Floats) -> tuple[Ints, Floats | float]:
+    """How many units each row of trips has to draw from, and the weight of one.
+
+    A row with a whole count is so many travellers, who may fall on either side of a split.
+    """
+    whole = (weights == weights.round()).all() and weights.sum() < MAX_SPLIT_WEIGHT
+    return (weights if whole else weights > 0).astype(np.int64), 1.0 if whole else weights

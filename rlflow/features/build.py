@@ -8,13 +8,11 @@ import pandas as pd
 import scipy.sparse as sp
 
 from rlflow.core import InputError, Network
-from rlflow.core.arrays import Floats, Texts
+from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.features.road_classes import road_classes
 from rlflow.features.turns import side_turns, u_turns
 
 BUILT_IN = ("link_constant", "left_turn", "right_turn", "u_turn", "link_id", "road_class")
-TIMES = ("travel_time", "free_flow_time", "time")  # the usual names of these columns
-LENGTHS = ("length", "distance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +44,12 @@ class Features:
         both = abs(sp.vstack([self.links, self.turns]))
         used = both.sign().sum(axis=0)
         return np.where(used > 0, both.sum(axis=0) / np.maximum(used, 1), 1.0)
+
+    def design(self, network: Network, chosen: Ints) -> tuple[sp.csr_array, sp.csr_array, Floats]:
+        """The chosen features of first links and of steps over their typical sizes, and those."""
+        scales = self.typical()[chosen]
+        first, steps = (x[:, chosen] / scales for x in (self.links, self.of_steps(network)))
+        return first.tocsr(), steps.tocsr(), scales
 
     def scaled(self, factors: Floats) -> "Features":
         """Each feature times its factor."""

@@ -1,6 +1,7 @@
 """Betweenness: how much each link and turn would be used if all places were alike.
 
 It needs the network alone, and tells through roads from back streets before any count is seen.
+``betweenness`` loads quickest routes, and ``logit_betweenness`` all routes, by recursive logit.
 """
 
 from dataclasses import dataclass, replace
@@ -10,8 +11,13 @@ import numpy as np
 
 from rlflow.core import Network
 from rlflow.core.arrays import Floats, Ints, sum_by
-from rlflow.features.roads import positive_column, trip_ends, zones
+from rlflow.core.link_quantities import link_costs, positive_column
+from rlflow.features.roads import trip_ends, zones
+from rlflow.features.turns import turn_angles
+from rlflow.solvers.elimination import Engine
 from rlflow.solvers.shortest_paths import shortest_paths
+
+BETWEENNESS_PAIRS = 20_000
 
 ROUNDS = 8  # each has its own costs
 ORIGINS = 250  # the most in one round; the rounds take turns with more
@@ -64,12 +70,24 @@ def _gravity(origins: Ints, costs: Floats) -> Floats:
 
 def _costs(network: Network) -> Floats:
     """Free-flow time, else length, else 1. A link with none is cheap, as connectors are."""
-    costs = positive_column(network, "free_flow_time")
-    if costs is None:
-        costs = positive_column(network, "length")
-        speed = positive_column(network, "free_speed", "speed")
-        if costs is not None and speed is not None:
-            costs = costs / np.nan_to_num(speed, nan=np.nanmedian(speed))
-    if costs is None:
-        return np.ones(network.num_links)
+    costs, _ = link_costs(network, positive_column, ("free_speed", "speed"))
     return np.nan_to_num(costs, nan=np.nanmedian(costs) / 2)
+
+
+def logit_betweenness(network: Network) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The use of links and turns by routes with few links and bends, between random ends.
+
+    It ignores the attributes, so that changing one link's cannot move rewards across the city.
+    """
+    engine = Engine(network)
+    ends = np.random.default_rng(0).integers(network.num_links, size=(2, BETWEENNESS_PAIRS))
+    choices = np.diff(network.turn_ptr)[network.turn_from]
+    cost = np.log(choices) + 0.5 + np.nan_to_num(np.abs(turn_angles(network)))
+    flows = engine.solve(-cost).flows(engine.queries(*ends), np.ones(BETWEENNESS_PAIRS))
+    floor = 0.05 * flows.links.mean() or 1.0
+    links = {"betweenness": np.log1p(flows.links / floor)}
+    turns = {
+        "share of the flow out": flows.turns / (flows.links[network.turn_from] + floor),
+        "share of the flow in": flows.turns / (flows.links[network.turn_to] + floor),
+    }
+    return links, turns

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
@@ -17,12 +16,11 @@ from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.layout import drawing, has_map
 from rlflow.core.stored import stored
+from rlflow.features.centrality import logit_betweenness
 from rlflow.features.turns import STRAIGHT, turn_angles, u_turns
-from rlflow.solvers.elimination import Engine
 
 MAX_LEVELS = 30  # a text column with more values holds names, and not classes
 MAX_DEVIATIONS = 5.0  # inputs are clipped here, so that an outlier cannot set a reward
-BETWEENNESS_PAIRS = 20_000
 
 Columns = dict[str, Floats]
 
@@ -162,7 +160,7 @@ def _attributes(network: Network, chosen: Sequence[str] | None) -> list[str]:
 def _columns(network: Network, link_coding: Coding, turn_coding: Coding) -> tuple[Columns, Columns]:
     links = link_coding.columns(network.link_attributes)
     turns = turn_coding.columns(network.turn_attributes)
-    for part in (_topology, _geometry, _betweenness):
+    for part in (_topology, _geometry, logit_betweenness):
         on_links, on_turns = part(network)
         links, turns = links | on_links, turns | on_turns
     return links, turns
@@ -223,26 +221,5 @@ def _straightest(network: Network, bend: Floats) -> NDArray[np.bool_]:
 
 def _street_lengths(network: Network, onward: NDArray[np.bool_], span: Floats) -> Floats:
     """The log length of the run of links that each belongs to, going straight on."""
-    pairs = network.turn_from[onward], network.turn_to[onward]
-    joined = sp.csr_array((np.ones(onward.sum()), pairs), (network.num_links,) * 2)
-    streets, street = connected_components(joined, directed=False)
+    streets, street = connected_components(network.turn_matrix(only=onward), directed=False)
     return np.log1p(sum_by(street, np.nan_to_num(span), streets))[street]
-
-
-def _betweenness(network: Network) -> tuple[Columns, Columns]:
-    """The use of links and turns by routes with few links and bends, between random ends.
-
-    It ignores the attributes, so that changing one link's cannot move rewards across the city.
-    """
-    engine = Engine(network)
-    ends = np.random.default_rng(0).integers(network.num_links, size=(2, BETWEENNESS_PAIRS))
-    choices = np.diff(network.turn_ptr)[network.turn_from]
-    cost = np.log(choices) + 0.5 + np.nan_to_num(np.abs(turn_angles(network)))
-    flows = engine.solve(-cost).flows(engine.queries(*ends), np.ones(BETWEENNESS_PAIRS))
-    floor = 0.05 * flows.links.mean() or 1.0
-    links = {"betweenness": np.log1p(flows.links / floor)}
-    turns = {
-        "share of the flow out": flows.turns / (flows.links[network.turn_from] + floor),
-        "share of the flow in": flows.turns / (flows.links[network.turn_to] + floor),
-    }
-    return links, turns

@@ -9,17 +9,6 @@ from rlflow.features.turns import turn_angles
 CONNECTOR_TYPES = ("connector", "centroid_connector", "centroid connector")
 
 
-def positive_column(network: Network, *names: str) -> Floats | None:
-    """The first of these numeric link columns with a positive value; NaN where it has none."""
-    for name in names:
-        column = network.link_attributes.get(name)
-        if column is not None and column.dtype == np.float64:
-            values = column.where(np.isfinite(column) & (column > 0))
-            if values.notna().any():
-                return values.to_numpy()
-    return None
-
-
 def connectors(network: Network) -> Bools:
     """Links that touch a centroid, or whose ``facility_type`` calls them connectors."""
     found, nodes = np.zeros(network.num_links, dtype=bool), network.nodes

@@ -34,8 +34,8 @@ def u_turns(network: Network) -> Bools:
     nodes = network.nodes
     if nodes is None:
         raise InputError("the feature u_turn needs the links' end nodes, or a column of its name")
-    origin = nodes.tail[network.turn_from]
-    back = (nodes.head[network.turn_to] == origin) & (nodes.head[network.turn_from] != origin)
+    loop = (nodes.tail == nodes.head)[network.turn_from]
+    back = nodes.leads_back(network.turn_from, network.turn_to) & ~loop
     return back | (np.abs(turn_angles(network)) > REVERSE)
 
 

@@ -65,7 +65,7 @@ def _u_turns(network: Network, start: Floats, end: Floats, lengths: Floats) -> B
     if network.nodes is None:
         returns = (start[before] == end[after]).all(axis=1)
     else:
-        returns = network.nodes.tail[before] == network.nodes.head[after]
+        returns = network.nodes.leads_back(before, after)
     alike = np.isclose(lengths[before], lengths[after], rtol=0.1, atol=5)
     return returns & alike & (before != after)
 

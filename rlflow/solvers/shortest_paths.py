@@ -1,16 +1,19 @@
 """Shortest paths by Dijkstra's algorithm, with links as vertices and turns as edges.
 
 On that graph banned turns, zone centroids and parallel links need no special case.
+Only ``best_walks`` allows negative costs.
 """
 
 import logging
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numba import njit
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import NegativeCycleError, dijkstra, johnson
 
-from rlflow.core import InputError, Network, Trips
+from rlflow.core import InputError, Network, SolverError, Trips
 from rlflow.core.arrays import (
     Bools,
     Floats,
@@ -222,3 +225,28 @@ def close_gaps(network: Network, trips: Trips, kind: str = "trip") -> Trips:
     message = "closed %d of %d gaps with shortest paths. The first gap is in %s %s"
     logger.warning(message, gaps - len(closed.after_gaps), gaps, kind, first)
     return closed
+
+
+def best_walks(
+    network: Network, turn_reward: Floats, before: Ints, after: Ints, avoid: Ints | None = None
+) -> list[Ints | None]:
+    """The most rewarding walk between each pair of links, with both, or ``None`` if there is none.
+
+    A walk does not go on from its link in ``avoid``.
+    """
+    keys = pd.DataFrame({"start": before, "avoid": -1 if avoid is None else avoid})
+    walks: list[Ints | None] = [None] * len(keys)
+    search = johnson if (turn_reward > 0).any() else dijkstra
+    for (start, shut), pairs in keys.groupby(["start", "avoid"]).indices.items():
+        usable = (turn_reward > -np.inf) & (network.turn_from != shut)
+        graph = network.turn_matrix(-turn_reward, usable)
+        try:
+            costs, previous = search(graph, indices=start, return_predecessors=True)
+        except NegativeCycleError:
+            raise SolverError("a cycle has positive reward, so no route is best") from None
+        for pair in pairs[np.isfinite(costs[after[pairs]])]:
+            links = [after[pair]]
+            while links[-1] != start:
+                links.append(previous[links[-1]])
+            walks[pair] = np.array(links[::-1], dtype=np.int64)
+    return walks

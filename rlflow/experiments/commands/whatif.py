@@ -11,13 +11,13 @@ from rlflow.core import Flows, InputError, Network
 from rlflow.core.arrays import Bools
 from rlflow.core.errors import check_setting
 from rlflow.core.fleet import FleetScenario, SimulatesFleet
+from rlflow.core.link_quantities import TIMES
 from rlflow.core.protocols import ChoosesRoutes, Model, require
 from rlflow.core.scenario import Scenario
 from rlflow.experiments.commands.question import DemandFile, Question
 from rlflow.experiments.fit.command import show_findings
 from rlflow.experiments.fit.flow_results import check_formats, write_flow_files
 from rlflow.experiments.run.job import Run
-from rlflow.features.build import TIMES
 from rlflow.io import read_demand
 from rlflow.io.link_changes import find_links, read_link_changes
 from rlflow.report.maps import difference_map, flow_map

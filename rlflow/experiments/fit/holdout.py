@@ -19,6 +19,7 @@ from rlflow.core.protocols import (
 )
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.next_link import next_link_accuracy
+from rlflow.evaluation.splits import trip_units
 from rlflow.experiments.fit.trip_results import likelihood_metrics
 from rlflow.solvers.fleet.tally import days_of
 
@@ -81,12 +82,9 @@ def hold_out(
 
 
 def _split_trips(trips: Trips, share: float, rng: np.random.Generator) -> tuple[Trips, Trips]:
-    """A row with a whole count is so many travellers, who may fall on either side."""
-    whole = bool((trips.weights % 1 == 0).all())
-    units = (trips.weights if whole else trips.weights > 0).astype(np.int64)
+    units, unit = trip_units(trips.weights)
     size = _size(share, int(units.sum()), "trips")
-    drawn = rng.multivariate_hypergeometric(units, size).astype(np.float64)
-    held = drawn if whole else drawn * trips.weights
+    held = rng.multivariate_hypergeometric(units, size).astype(np.float64) * unit
     logger.info("%g of %g trips are held out for validation", held.sum(), trips.total)
     left = trips.weights - held
     training = replace(trips, weights=left).select(left > 0)

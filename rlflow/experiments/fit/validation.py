@@ -13,11 +13,8 @@ from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.protocols import HasFlows, Method, Model, Refits, ReusesSettings, require
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.metrics import geh, wape
-from rlflow.evaluation.splits import count_folds
+from rlflow.evaluation.splits import ENOUGH_HELD_OUT, FOLDS, count_folds
 from rlflow.experiments.fit.inputs import fit_method
-
-FOLDS = 5
-ENOUGH_HELD_OUT = 300  # by default, folds are run only until so many counts were held out
 
 logger = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
 """The fitted model: rewards, and a distribution of deadlines."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -13,11 +14,15 @@ from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.stored import stored
 from rlflow.envs.time_budget import moves_of
-from rlflow.methods.em import diagnostics as findings
 from rlflow.methods.em.candidates import CandidateDeadlines, normalise
+from rlflow.methods.em.diagnostics import beside_baseline, by_iteration, deadline_chart, summarise
+from rlflow.methods.em.surface import reward_surface
 from rlflow.solvers.deadline.paths import DeadlineSolver
 from rlflow.solvers.deadline.priors import PRIORS
 from rlflow.solvers.deadline.tracks import draw_tracks, with_steps
+
+SURE = 0.9  # the posterior probability from which a deadline counts as settled
+logger = logging.getLogger(__name__)
 
 MAX_DEADLINE, MAX_SAMPLE = 100_000, 10_000_000
 MIN_PROBABILITY = 1e-9  # less likely deadlines are not listed
@@ -137,10 +142,10 @@ class EmModel:
         true_coefficients: Mapping[str, float] | None = None,
     ) -> Diagnostics:
         """Deadlines and rewards, beside the baseline and whatever truth is known."""
-        return findings.assess(self, trips, test_trips, true_deadlines, true_coefficients)
+        return assess(self, trips, test_trips, true_deadlines, true_coefficients)
 
     def diagnostics(self) -> Diagnostics:
-        return findings.diagnose(self)
+        return diagnose(self)
 
     def _solve(self, tracks: Trips, reward: Floats) -> tuple[CandidateDeadlines, Floats]:
         """The candidates, whose one feature is the reward, and Eq. 30 from their arrivals on."""
@@ -196,3 +201,51 @@ def _checked(deadline: ArrayLike, size: int) -> Ints:
     valid = valid and bool(((given > 0) & (given <= MAX_DEADLINE)).all())
     check_setting("deadline", deadline, valid, f"a whole number of steps up to {MAX_DEADLINE:,}")
     return np.broadcast_to(given, size).astype(np.int64)
+
+
+def diagnose(model: EmModel) -> Diagnostics:
+    num_rewards = len(model.names) - len(model.raw)
+    return by_iteration(model.names, model.estimates, model.log_likelihoods, num_rewards)
+
+
+def assess(
+    model: EmModel,
+    trips: Trips,
+    test_trips: Trips | None,
+    true_deadlines: Ints | None,
+    true_coefficients: Mapping[str, float] | None,
+) -> Diagnostics:
+    posterior = model.deadlines(trips)
+    tracks = summarise(posterior, trips)
+    weights = trips.weights[tracks.index]
+    metrics = {
+        "tracks_uncertain": float(weights @ (tracks["arrival"].clip(1) < tracks["steps"])),
+        "tracks_unsettled": float(weights @ (tracks["probability"] < SURE)),
+    }
+    charts = [reward_surface(model.network, model.turn_reward(), trips)]
+    charts.append(
+        beside_baseline(model.names[: -len(model.raw)], model.estimates, true_coefficients)
+    )
+    if true_deadlines is not None:
+        tracks["true_deadline"] = true_deadlines[tracks.index]
+        errors = (tracks["most_likely"] - tracks["true_deadline"]).abs()
+        metrics["deadline_error"] = float(np.average(errors, weights=weights))
+        charts.append(deadline_chart("Estimated against true deadlines", tracks))
+    if test_trips is not None:
+        metrics |= _test_baseline(model, test_trips)
+    return Diagnostics(metrics, {"track_deadlines": tracks, "deadlines": posterior}, charts)
+
+
+def _test_baseline(model: EmModel, tests: Trips) -> dict[str, float]:
+    """The baseline is told each track's length, which is only fair if all have the same."""
+    tests = tests.select((tests.lengths > 1) & (tests.weights > 0))
+    if not len(tests):
+        return {}
+    if not model.padded or (tests.lengths != model.horizon + 1).any():
+        logger.info(
+            "the baseline's test log-likelihood is left out, since it compares with EM's only "
+            "when all tracks are padded at their goals to one length (data.pad=true)"
+        )
+        return {}
+    scores = model.baseline_log_likelihood(tests)
+    return {"baseline_test_log_likelihood": float(np.average(scores, weights=tests.weights))}

@@ -9,6 +9,7 @@ import pandas as pd
 from rlflow.core import Demand, InputError, Network, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.demand import demand_of
+from rlflow.core.link_quantities import complete_column, link_costs
 from rlflow.solvers.assignment.deterministic import user_equilibrium
 from rlflow.solvers.shortest_paths import shortest_paths
 
@@ -37,17 +38,9 @@ def assign(network: Network, demand: Demand, rng: np.random.Generator) -> tuple[
 
 def _timed(network: Network) -> Network:
     """The network if it can be assigned to equilibrium, else a copy without congestion."""
-    table = network.link_attributes
-    complete = {name for name in table.select_dtypes("number") if np.isfinite(table[name]).all()}
-    if {"free_flow_time", "capacity"} <= complete:
+    cost, basis = link_costs(network, complete_column)
+    if basis == "free_flow_time" and complete_column(network, "capacity") is not None:
         return network
-    basis, cost = "the number of links", np.ones(network.num_links)
-    if "free_flow_time" in complete:
-        basis, cost = "free_flow_time", table["free_flow_time"]
-    elif {"length", "free_speed"} <= complete and (table["free_speed"] > 0).all():
-        basis, cost = "length / free_speed", table["length"] / table["free_speed"]
-    elif "length" in complete:
-        basis, cost = "length", table["length"]
     logger.info(
         "the demand takes its shortest routes by %s: "
         "congestion needs free_flow_time and capacity on every link",

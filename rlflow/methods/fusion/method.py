@@ -11,7 +11,6 @@ from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.evaluation.balance import describe_imbalance
 from rlflow.methods.fusion.candidates import find_candidates
-from rlflow.methods.fusion.checks import imbalance_table
 from rlflow.methods.fusion.model import FusionModel
 from rlflow.methods.fusion.posterior import condition
 from rlflow.solvers.shortest_paths import close_gaps
@@ -62,11 +61,11 @@ class Fusion:
         probes = None if trips is None else trips.routes()
         settings = (self.count_noise, self.suspect_limit, self.detectors)
         model = FusionModel(candidates, counts, probes, demand, posterior, *settings)
+        if self.intervals:
+            monitor.progress("Finding the intervals", 0)
+            model = model.with_intervals()
         _report_conflicts(model)
-        if not self.intervals:
-            return model
-        monitor.progress("Finding the intervals", 0)
-        return model.with_intervals()
+        return model
 
 
 def _report_conflicts(model: FusionModel) -> None:
@@ -81,8 +80,8 @@ def _report_conflicts(model: FusionModel) -> None:
             counts.values[first],
             max(posterior.predictions[first], 0),
         )
-    if len(nodes := imbalance_table(model.candidates, counts)):
-        logger.warning("%s", describe_imbalance(nodes))
+    if len(model.imbalance):
+        logger.warning("%s", describe_imbalance(model.imbalance))
     if model.count_noise is None and (noise := model.relative_noise()) > HIGH_NOISE:
         logger.warning(
             "the counts agree so little with the routes that they were taken as %.0f%% noisy. "

@@ -1,6 +1,7 @@
 """A fitted fusion model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,11 @@ class FusionModel:
         """The candidate routes, weighted by their estimated flows."""
         return replace(self.candidates.routes, weights=self.posterior.flows)
 
+    @cached_property
+    def imbalance(self) -> pd.DataFrame:
+        """The nodes at which the counts in and out differ, the worst first."""
+        return imbalance_table(self.candidates, self.counts)
+
     def flows(self) -> Flows:
         flows = RouteFlows(self.network, self.routes, self.status).flows()
         return replace(flows, lower=self.lower, upper=self.upper)
@@ -103,7 +109,7 @@ class FusionModel:
         }
         tables = {
             "suspect_counts": detectors[self.posterior.suspect].drop(columns="suspect"),
-            "node_imbalance": imbalance_table(self.candidates, self.counts),
+            "node_imbalance": self.imbalance,
             "detectors": detectors,
         }
         title = "Each count against what the other counts predict"

@@ -24,8 +24,7 @@ def stray_routes(network: Network, known: Trips, rng: np.random.Generator) -> Tr
     paths, weights = [], []
     for _ in range(draws):
         costs = rng.uniform(0.5, 1.5, network.num_turns) + U_TURN_COST * u_turns
-        ends = (network.turn_from.astype(np.int32), network.turn_to.astype(np.int32))
-        graph = sp.csr_array((costs, ends), shape=(network.num_links,) * 2)
+        graph = network.turn_matrix(costs)
         heads = _continuations(graph, known, before, rng, backwards=True)
         tails = _continuations(sp.csr_array(graph.T), known, after, rng, backwards=False)
         for (head, new_before), (tail, new_after), trips in zip(
@@ -41,7 +40,7 @@ def stray_routes(network: Network, known: Trips, rng: np.random.Generator) -> Tr
 def _u_turns(network: Network) -> Bools:
     if network.nodes is None:
         return np.zeros(network.num_turns, dtype=bool)
-    return network.nodes.tail[network.turn_from] == network.nodes.head[network.turn_to]
+    return network.nodes.leads_back(network.turn_from, network.turn_to)
 
 
 def _unseen_events(network: Network, known: Trips, u_turns: Bools) -> tuple[Ints, Ints, Floats]:

@@ -65,9 +65,7 @@ class Chain:
 
     def matrix(self, values: Floats) -> sp.csr_array:
         """The links x links matrix with a value for each turn."""
-        network = self.network
-        entries = (values, network.turn_to, network.turn_ptr)
-        return sp.csr_array(entries, shape=(network.num_links, network.num_links))
+        return self.network.turn_matrix(values)
 
     def downstream(self, sources: Floats) -> Floats:
         """G' @ sources: the visits that follow from these starts."""

@@ -38,9 +38,7 @@ def _corridors(prior: Chain) -> sp.csr_array:
         ~connector[before] & ~connector[after] & (street[before] != street[after])
     )
     best = [merit[usable].groupby(links[usable]).idxmax() for links in (before, after)]
-    turns = np.intersect1d(*best).astype(np.int64)
-    entries = (np.ones(len(turns)), (before[turns], after[turns]))
-    return sp.csr_array(entries, shape=(network.num_links, network.num_links))
+    return network.turn_matrix(only=np.isin(np.arange(network.num_turns), np.intersect1d(*best)))
 
 
 def _bumps(network: Network, corridors: sp.csr_array) -> sp.csr_array:

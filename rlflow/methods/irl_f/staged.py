@@ -8,9 +8,9 @@ from scipy.special import softmax
 
 from rlflow.core import Counts, Status
 from rlflow.core.arrays import Bools, Floats
-from rlflow.core.monitor import Monitor
+from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.evaluation.metrics import wape
-from rlflow.evaluation.splits import count_folds
+from rlflow.evaluation.splits import ENOUGH_HELD_OUT, FOLDS, count_folds
 from rlflow.methods.irl_f.matching import FeatureMatching
 from rlflow.methods.irl_f.paths import MaxEntPaths
 from rlflow.methods.irl_f.problem import FittedWeights, Problem, count_features
@@ -21,7 +21,7 @@ NOISE_LEVELS = (0.3, 0.1, 0.03, 0.01, 0.003)
 NOISE_FLOOR = 0.2  # of the mean count, added to each, so that a count of 0 is not infinitely sure
 WEIGHT_LIMITS = (-10.0, 2.0)
 FALLBACK_NOISE = 0.03  # with too few detectors to hold any out
-FOLDS, ENOUGH_HELD_OUT, VALIDATION_STEPS = 5, 300, 40
+VALIDATION_STEPS = 40
 
 
 @dataclass(eq=False)
@@ -33,13 +33,12 @@ class StagedSolver:
     tolerance: float
     max_steps: int
     monitor: Monitor
-    _answers: dict[str, Floats] = field(default_factory=dict)
+    _answers: StagedCheckpoint = field(default_factory=lambda: StagedCheckpoint(SILENT))
     _steps: int = 0
 
     def match_probes(self, centre: Floats) -> FittedWeights:
         """The first stage, which starts the probes' weights at ``centre``."""
-        problem = self.problem
-        self._answers = dict(self.monitor.load_checkpoint() or {})
+        problem, self._answers = self.problem, StagedCheckpoint(self.monitor)
         penalty = np.full(len(centre), PROBE_PENALTY / problem.probes)
         probes = FeatureMatching(
             problem.unrewarded, problem.features, problem.probe_target, penalty, centre, False
@@ -116,14 +115,10 @@ class StagedSolver:
             self.monitor.log(self._steps + step, {f"irl_f/{stage.split()[0]}_gradient": error})
             self.monitor.progress(f"Matching: {stage}", step)
 
-        if stage in self._answers:
-            weights, (steps, error) = self._answers[stage], self._answers[f"{stage} status"]
-            status = stationary_status(int(steps), float(error), self.tolerance)
+        if known := self._answers.solved(stage):
+            weights, status = known[0], stationary_status(*known[1:], self.tolerance)
         else:
             weights, status = matching.solve(start, self.tolerance, max_steps, report)
-            ending = np.array([status.steps, status.residual])
-            self._answers |= {stage: weights, f"{stage} status": ending}
-            if self.monitor.checkpoint_due():
-                self.monitor.save_checkpoint(self._answers)
+            self._answers.keep_solved(stage, weights, status)
         self._steps += status.steps
         return weights, status

@@ -7,7 +7,8 @@ import numpy as np
 
 from rlflow.core import Network, Trips
 from rlflow.core.layout import has_map
-from rlflow.features.build import LENGTHS, TIMES, build_features
+from rlflow.core.link_quantities import LENGTHS, TIMES
+from rlflow.features.build import build_features
 
 NEVER = -20.0  # the coefficient of a kind of turn that no trip makes
 

@@ -57,17 +57,10 @@ class Estimation:
                 f"these features have {len(self._names):,} coefficients, and the limit is "
                 f"{MAX_COEFFICIENTS}. For an effect on each turn, use method.reward=turn"
             )
-        first, turns = features.links, features.of_steps(network)
-        free = np.flatnonzero(self._free)
-        self._scales = features.typical()[free]
-        chosen = [priors.get(name, prior) for name in self._names]
-        self.objective = RouteObjective(
-            likelihood,
-            (first[:, free] / self._scales).tocsr(),
-            (turns[:, free] / self._scales).tocsr(),
-            Rewards(first @ weights, turns @ weights),
-            Priors.scaled(chosen, self._scales),
-        )
+        first, turns, self._scales = features.design(network, np.flatnonzero(self._free))
+        held = Rewards(features.links @ weights, features.of_steps(network) @ weights)
+        scaled = Priors.scaled([priors.get(name, prior) for name in self._names], self._scales)
+        self.objective = RouteObjective(likelihood, first, turns, held, scaled)
 
     def maximum(self, start: Mapping[str, float], max_steps: int, monitor: Monitor) -> Maximum:
         objective = self.objective

@@ -12,7 +12,7 @@ from rlflow.core import Network, Status
 from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.fleet import Rides, Traces
-from rlflow.core.monitor import SILENT, Monitor
+from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.methods.seirl.features import CostFeatures, cost_features, map_features
 from rlflow.methods.seirl.learning import match_equilibria
@@ -117,25 +117,19 @@ class Seirl:
         self, markets: Markets, features: CostFeatures, seed: int, monitor: Monitor
     ) -> tuple[Floats, list[Status]]:
         """The weights of each time zone. A checkpoint holds the zones that have converged."""
-        saved = dict(monitor.load_checkpoint() or {})
+        checkpoint = StagedCheckpoint(monitor)
         rows, statuses = [], []
         for index, number in enumerate(np.unique(markets.zones).tolist()):
             name = zone_name(number)
-            if name in saved:
-                steps, residual = saved[f"{name} status"].tolist()
-                weights, status = saved[name], Status(True, int(steps), residual)
+            if known := checkpoint.solved(name):
+                weights, status = known[0], Status(True, *known[1:])
             else:
                 contexts = np.flatnonzero(markets.zones == number).tolist()
                 settings = self.penalty, self.gamma, self.bonus, self.solver
                 zone, rng = Zone(markets, contexts, features, *settings), [seed, number]
                 weights, status = self._fit_zone(zone, name, index, rng, monitor)
-            if status.converged:
-                saved |= {
-                    name: weights,
-                    f"{name} status": np.array([status.steps, status.residual]),
-                }
-            if monitor.checkpoint_due():
-                monitor.save_checkpoint(saved)
+                if status.converged:
+                    checkpoint.keep_solved(name, weights, status)
             rows.append(weights)
             statuses.append(replace(status, message=status.message and f"{name}: {status.message}"))
         return np.array(rows), statuses

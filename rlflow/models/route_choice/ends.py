@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rlflow.core import Trips
-from rlflow.core.arrays import Floats, Ints, sum_by
+from rlflow.core.arrays import Floats, Ints, sum_by_pair
 from rlflow.core.stored import stored
 
 SHRINKAGES = 2.0 ** np.arange(-3, 11)  # the candidates, in trips
@@ -24,9 +24,7 @@ class TripEnds:
 
     @classmethod
     def of(cls, trips: Trips) -> "TripEnds":
-        size = int(trips.last.max()) + 1
-        keys, pair = np.unique(trips.first * size + trips.last, return_inverse=True)
-        return cls(keys // size, keys % size, sum_by(pair, trips.weights, len(keys)))
+        return cls(*sum_by_pair(trips.first, trips.last, trips.weights)[:3])
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,42 +3,14 @@
 import logging
 
 import numpy as np
-import pandas as pd
-import scipy.sparse as sp
-from scipy.sparse.csgraph import NegativeCycleError, dijkstra, johnson
 
-from rlflow.core import InputError, Network, SolverError, Trips
-from rlflow.core.arrays import Floats, Ints
+from rlflow.core import InputError, Trips
+from rlflow.core.arrays import Floats
 from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.linear import Rewards
+from rlflow.solvers.shortest_paths import best_walks
 
 logger = logging.getLogger(__name__)
-
-
-def best_walks(
-    network: Network, turn_reward: Floats, before: Ints, after: Ints, avoid: Ints | None = None
-) -> list[Ints | None]:
-    """The most rewarding walk between each pair of links, with both, or ``None`` if there is none.
-
-    A walk does not go on from its link in ``avoid``.
-    """
-    keys = pd.DataFrame({"start": before, "avoid": -1 if avoid is None else avoid})
-    walks: list[Ints | None] = [None] * len(keys)
-    search = johnson if (turn_reward > 0).any() else dijkstra
-    for (start, shut), pairs in keys.groupby(["start", "avoid"]).indices.items():
-        usable = (turn_reward > -np.inf) & (network.turn_from != shut)
-        entries = (network.turn_from[usable], network.turn_to[usable])
-        graph = sp.csr_array((-turn_reward[usable], entries), (network.num_links,) * 2)
-        try:
-            costs, previous = search(graph, indices=start, return_predecessors=True)
-        except NegativeCycleError:
-            raise SolverError("a cycle pays, so no route is the most likely") from None
-        for pair in pairs[np.isfinite(costs[after[pairs]])]:
-            links = [after[pair]]
-            while links[-1] != start:
-                links.append(previous[links[-1]])
-            walks[pair] = np.array(links[::-1], dtype=np.int64)
-    return walks
 
 
 def best_route(routing: Routing, rewards: Rewards, first: int, last: int) -> Trips:

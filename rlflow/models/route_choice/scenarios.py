@@ -16,8 +16,7 @@ from rlflow.models.route_choice.routing import Routing
 from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import RewardModel, Rewards
 from rlflow.solvers.assignment.bpr import read_bpr
-
-TOLERANCE, MAX_STEPS = 1e-4, 2000  # for congestion, on the share of the flow that would move
+from rlflow.solvers.assignment.stochastic import stochastic_equilibrium
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +60,7 @@ def _settle(
     column: str,
     monitor: Monitor,
 ) -> tuple[Flows, Floats, Status]:
-    """Stochastic user equilibrium, by averaging with a step that adapts to the progress."""
+    """Stochastic user equilibrium, with the link column ``column`` as the congested time."""
     network, bpr = flows.network, read_bpr(flows.network, column)
 
     def timed(times: Floats) -> Network:
@@ -72,22 +71,7 @@ def _settle(
         raise InputError(
             f"congestion needs a model in which {column} is a cost. Fit it as a feature"
         )
-    share, last = 0.5, np.inf
-    for step in range(MAX_STEPS):
-        times = bpr.times(flows.links)
-        response = load(timed(times))
-        change = float(np.abs(response.links - flows.links).sum() / (flows.links.sum() or 1))
-        monitor.log(step, {"congestion/flow_change": change})
-        monitor.progress("Settling the travel times", step)
-        if change <= TOLERANCE:
-            return flows, times, Status(True, step, change)
-        share, last = min(1.0, share * 1.1) if change < last else share / 1.6, change
-        links = flows.links + share * (response.links - flows.links)
-        flows = Flows(network, links, flows.turns + share * (response.turns - flows.turns))
-    message = (
-        f"the flows still moved by {last:.1e} after {MAX_STEPS} steps. Is the demand too large?"
-    )
-    return flows, bpr.times(flows.links), Status(False, MAX_STEPS, last, message)
+    return stochastic_equilibrium(lambda times: load(timed(times)), bpr, flows, monitor)
 
 
 def sample_demand(

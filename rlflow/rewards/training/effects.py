@@ -41,12 +41,11 @@ class EffectsDesign:
         network, self.task, self._linear = task.network, task, linear
         features = build_features(network, linear.reward.features)
         self._free = np.flatnonzero(np.isfinite(linear.precision))
-        self._scales = features.typical()[self._free]
-        on_turns = features.of_steps(network)
+        first, turns, self._scales = features.design(network, self._free)
         effects = sp.eye_array(network.num_turns, network.num_turns * with_effects)
         none = sp.csr_array((network.num_links, effects.shape[1]))
-        self.first = sp.hstack([features.links[:, self._free] / self._scales, none], format="csr")
-        self.turns = sp.hstack([on_turns[:, self._free] / self._scales, effects], format="csr")
+        self.first = sp.hstack([first, none], format="csr")
+        self.turns = sp.hstack([turns, effects], format="csr")
         self.size = self.turns.shape[1]
 
     def prior(self, sd: float) -> tuple[Floats, Floats]:

@@ -7,12 +7,10 @@ them. The expected visits G[i, i] of a link to itself notice every one.
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 import torch
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
-from rlflow.core import Network
 from rlflow.core.arrays import Floats, Ints
 from rlflow.solvers.elimination import Engine, NoValueFunctionError
 from rlflow.solvers.elimination.autograd import log_partition
@@ -48,7 +46,7 @@ class FeasibleSet:
 
     @cached_property
     def _parts(self) -> Ints:
-        return _strong_components(self._engine.network)
+        return connected_components(self._engine.network.turn_matrix(), connection="strong")[1]
 
 
 class Everywhere:
@@ -59,9 +57,3 @@ class Everywhere:
 
     def repair(self, turns: Floats) -> Floats:
         return np.zeros(len(turns))
-
-
-def _strong_components(network: Network) -> Ints:
-    entries = np.ones(network.num_turns), (network.turn_from, network.turn_to)
-    graph = sp.csr_array(entries, shape=(network.num_links, network.num_links))
-    return connected_components(graph, connection="strong")[1]

@@ -18,6 +18,7 @@ from rlflow.rewards.learned import GraphReward, added
 from rlflow.rewards.linear import Rewards
 from rlflow.rewards.training.problem import Fold, TrainingProblem, TripSample
 from rlflow.rewards.training.settings import Gnn
+from rlflow.solvers.adam_state import adam_state, restore_adam
 
 ROUND = 10  # steps between validations
 PATIENCE = 4  # rounds without a gain
@@ -90,22 +91,16 @@ class Learner:
         return Rewards(total.first, total.turns + training.task.region.repair(total.turns))
 
     def state(self) -> State:
-        tensors = {str(i): x for i, x in enumerate([*self._live, *self._inside, *self._averages])}
-        for index, moments in self._adam.state_dict()["state"].items():
-            tensors |= {f"adam {index}/{name}": value for name, value in moments.items()}
-        return {name: value.numpy(force=True).copy() for name, value in tensors.items()}
+        tensors = [*self._live, *self._inside, *self._averages]
+        arrays = {str(index): x.numpy(force=True).copy() for index, x in enumerate(tensors)}
+        return {**arrays, **adam_state(self._adam, "adam ")}
 
     def restore(self, state: State) -> None:
         tensors = [*self._live, *self._inside, *self._averages]
         with torch.no_grad():
             for index, tensor in enumerate(tensors):
                 tensor.copy_(torch.tensor(state[str(index)]))
-        moments = {
-            index: {name: torch.tensor(value) for name, value in saved.items()}
-            for index in range(len(self._live))
-            if (saved := part(state, f"adam {index}"))
-        }
-        self._adam.load_state_dict(self._adam.state_dict() | {"state": moments})
+        restore_adam(self._adam, state, "adam ")
 
 
 @torch.no_grad()

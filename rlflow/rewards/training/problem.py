@@ -9,13 +9,12 @@ from torch import Tensor
 
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Floats
+from rlflow.evaluation.splits import FOLDS, trip_units
 from rlflow.rewards.linear import Rewards
 from rlflow.rewards.training.feasible_set import Everywhere, FeasibleSet
 
-FOLDS = 5
 ENOUGH_HELD_OUT = 1000  # trips, after which no further fold is used
 MANY_TURNS, ENOUGH_WITH_MANY_TURNS = 10_000, 250  # where each fold takes minutes
-MAX_SPLIT_WEIGHT = 1e9  # NumPy's limit for drawing without replacement
 
 # The log-likelihood of some trips, differentiable in the rewards of first links and of turns.
 LogLikelihood = Callable[[Tensor, Tensor], Tensor]
@@ -65,9 +64,8 @@ def held_out_weights(
     weights: Floats, rng: np.random.Generator, enough: int = ENOUGH_HELD_OUT
 ) -> list[Floats]:
     """A row with a whole count is that many trips, which may fall in different folds."""
-    whole = (weights == weights.round()).all() and weights.sum() < MAX_SPLIT_WEIGHT
-    left = (weights if whole else weights > 0).astype(np.int64)
-    unit, total = 1.0 if whole else weights, int(left.sum())
+    left, unit = trip_units(weights)
+    total = int(left.sum())
     if total < FOLDS:
         raise InputError(
             f"a learned reward needs at least {FOLDS} trips to validate on, and there are {total}. "
