@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats
 from rlflow.core.counts import expansion_factor
+from rlflow.core.errors import checked_fit
 from rlflow.models.link_flows import LinkFlows, link_counts
 from rlflow.solvers.shortest_paths import close_gaps
 
@@ -26,7 +27,9 @@ class Bhr:
 
     name: ClassVar[str] = "bhr"
 
+    @checked_fit
     def fit(self, network: Network, trips: Trips, counts: Counts) -> LinkFlows:
+        """Take probe trips and link counts, and return link flows spread from the detectors."""
         trips = close_gaps(network, trips)
         loads, turn_loads = trips.link_loads(network), trips.turn_loads(network)
         overall = expansion_factor(counts.predict(loads, turn_loads), counts)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import pandas as pd
 
 from rlflow.core import Counts, Network, Status
+from rlflow.core.errors import checked_fit
 from rlflow.features.road_classes import class_columns, nested_classes
 from rlflow.models.link_flows import LinkFlows, link_counts
 
@@ -24,7 +25,9 @@ class ClassMedian:
 
     columns: list[str] | None = None  # by default type, speed and lanes, or what the network has
 
+    @checked_fit
     def fit(self, network: Network, counts: Counts) -> LinkFlows:
+        """Take link counts, and return each link's flow as the median count of its class."""
         columns = class_columns(network) if self.columns is None else self.columns
         logger.info("class_median's classes: %s", ", ".join(columns) or "all links are one")
         values = pd.Series(link_counts(network, counts))

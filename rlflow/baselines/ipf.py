@@ -9,7 +9,7 @@ from numba import njit
 from rlflow.baselines.scaled import Scaled
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
-from rlflow.core.errors import check_setting
+from rlflow.core.errors import check_setting, checked_fit
 from rlflow.models.route_flows import RouteFlows
 
 
@@ -29,7 +29,9 @@ class Ipf:
         check_setting("tolerance", self.tolerance, self.tolerance > 0, "above 0")
         check_setting("max_sweeps", self.max_sweeps, self.max_sweeps > 0, "1 or more")
 
+    @checked_fit
     def fit(self, network: Network, trips: Trips, counts: Counts) -> RouteFlows:
+        """Take probe trips and counts, and return the probes' routes with fitted flows."""
         routes = Scaled().fit(network, trips, counts).routes
         passes, flows = counts.passes(network, routes), routes.weights.copy()
         sweeps, change = 0, np.inf

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.link_quantities import LENGTHS, TIMES
 from rlflow.core.stored import stored
 from rlflow.features.build import build_features
@@ -39,7 +39,9 @@ class Markov:
 
     name: ClassVar[str] = "markov"
 
+    @checked_fit
     def fit(self, network: Network, trips: Trips) -> TurnShares:
+        """Take trips, and return each turn's observed share of the turns out of its link."""
         return TurnShares.proportional(network, trips.turn_loads(network))
 
 
@@ -56,7 +58,9 @@ class Nearest:
         check_choice("by", self.by, ("distance", "time"))
         check_setting("among", self.among, self.among > 0, "1 or more")
 
+    @checked_fit
     def fit(self, network: Network) -> TurnShares:
+        """Take only the network, and return equal shares for the nearest next links."""
         wanted = LENGTHS if self.by == "distance" else TIMES
         columns = [*network.link_attributes, *network.turn_attributes]
         found = [name for name in wanted if name in columns]

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from rlflow.core import Counts, Network, Status
 from rlflow.core.arrays import Floats, Ints
-from rlflow.core.errors import check_setting
+from rlflow.core.errors import check_setting, checked_fit
 from rlflow.models.link_flows import LinkFlows, link_counts
 
 BANDWIDTHS = np.geomspace(0.25, 32, 15)
@@ -33,7 +33,9 @@ class Nwkr:
         width = self.bandwidth
         check_setting("bandwidth", width, width is None or 0 < width < np.inf, "above 0")
 
+    @checked_fit
     def fit(self, network: Network, counts: Counts) -> LinkFlows:
+        """Take link counts, and return each link's flow as a kernel-weighted mean of them."""
         values = link_counts(network, counts)
         counted = np.flatnonzero(~np.isnan(values))
         values = values[counted]

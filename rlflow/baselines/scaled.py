@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.counts import expansion_factor
+from rlflow.core.errors import checked_fit
 from rlflow.models.route_flows import RouteFlows
 from rlflow.solvers.shortest_paths import close_gaps
 
@@ -15,7 +16,9 @@ class Scaled:
 
     name: ClassVar[str] = "scaled"
 
+    @checked_fit
     def fit(self, network: Network, trips: Trips, counts: Counts) -> RouteFlows:
+        """Take probe trips and counts, and return the probes' routes with expanded flows."""
         routes = close_gaps(network, trips).routes()
         loads = counts.predict(routes.link_loads(network), routes.turn_loads(network))
         weights = routes.weights * expansion_factor(loads, counts)

@@ -13,7 +13,7 @@ from rlflow.baselines.scaled import Scaled
 from rlflow.core import Counts, Demand, InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.demand import demand_of
-from rlflow.core.errors import check_setting
+from rlflow.core.errors import check_setting, checked_fit
 from rlflow.models.route_flows import RouteFlows
 from rlflow.solvers.assignment.deterministic import user_equilibrium
 
@@ -44,9 +44,11 @@ class Zm:
             check_setting(name, getattr(self, name), 0 < getattr(self, name) < np.inf, "above 0")
         check_setting("toll_weight", self.toll_weight, 0 <= self.toll_weight < np.inf, "0 or more")
 
+    @checked_fit
     def fit(
         self, network: Network, trips: Trips, counts: Counts, demand: Demand | None = None
     ) -> RouteFlows:
+        """Take probe trips, counts and any prior matrix, and return route flows by ODME."""
         scaled = Scaled().fit(network, trips, counts).routes
         if demand is None:
             logger.info("zm has no prior demand, and takes that of the scaled probes")

@@ -1,7 +1,13 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Collection
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import is_dataclass
 from os import PathLike
+from typing import Any, TypeVar, cast, get_args
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
 class RlflowError(Exception):
@@ -38,3 +44,22 @@ def check_setting(setting: str, value: object, valid: bool, expected: str) -> No
     """Refuse a setting that fails its condition. ``expected`` completes "must be ..."."""
     if not valid:
         raise InputError(f"{setting} is {value}, but must be {expected}")
+
+
+def checked_fit(fit: Fit) -> Fit:
+    """Make a ``fit`` refuse a network or observations in the wrong place, by its annotations."""
+    wanted = dict(list(inspect.signature(fit, eval_str=True).parameters.items())[1:])
+
+    @functools.wraps(fit)
+    def checked(self: object, *args: Any, **kwargs: Any) -> Any:
+        for name, value in (dict(zip(wanted, args, strict=False)) | kwargs).items():
+            hint = wanted[name].annotation if name in wanted else Any
+            kind, *_ = get_args(hint) or [hint]
+            if is_dataclass(kind) and not isinstance(value, hint):
+                raise InputError(
+                    f"{type(self).__name__}.fit got {type(value).__name__} as its {name}. "
+                    f"It takes ({', '.join(wanted)}): keep that order, or give them by name"
+                )
+        return fit(self, *args, **kwargs)
+
+    return cast(Fit, checked)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from rlflow.core import Network, SolverError, Status
-from rlflow.core.errors import check_setting
+from rlflow.core.errors import check_setting, checked_fit
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.evaluation.metrics import turn_mismatch
@@ -35,7 +35,9 @@ class SeOpt:
         check_setting("cost_per_minute", cost, cost is None or 0 < cost < math.inf, "above 0")
         check_setting("gamma", self.gamma, 0 < self.gamma < 1, "above 0 and below 1")
 
+    @checked_fit
     def fit(self, network: Network, traces: Traces, rides: Rides) -> FleetModel:
+        """Take vacant traces and rides, and return a fleet whose only cost is time."""
         return self.fit_markets(*observe_markets(network, traces, rides))
 
     def fit_markets(self, part: Subnetwork, markets: Markets) -> FleetModel:
@@ -85,7 +87,9 @@ class TrExpert:
     def __post_init__(self) -> None:
         check_setting("smoothing", self.smoothing, 0 < self.smoothing < math.inf, "above 0")
 
+    @checked_fit
     def fit(self, network: Network, traces: Traces, rides: Rides) -> FleetModel:
+        """Take vacant traces and rides, and return a fleet that repeats the observed turns."""
         return self.fit_markets(*observe_markets(network, traces, rides))
 
     def fit_markets(self, part: Subnetwork, markets: Markets) -> FleetModel:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rlflow.agents import Agent, Dqn, DqnSettings, Planner, RandomAgent
 from rlflow.core import Counts, InputError, Network, Trips
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.envs import RoadNetworkEnv
 from rlflow.features.build import build_features, with_u_turn
@@ -55,6 +55,7 @@ class CrlF:
         for name in ("random_policies", "clad_penalty"):
             check_setting(name, getattr(self, name), 0 < getattr(self, name) < np.inf, "above 0")
 
+    @checked_fit
     def fit(
         self,
         network: Network,
@@ -64,6 +65,7 @@ class CrlF:
         seed: int = 0,
         monitor: Monitor = SILENT,
     ) -> CrlFModel:
+        """Take probe trips without gaps and counts, and return a mixed policy with its flows."""
         if trips.has_gaps:
             raise InputError("crl_f needs trips without gaps. Split or drop the broken ones")
         probes = trips.routes()

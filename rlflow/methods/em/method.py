@@ -9,7 +9,7 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Status, Trips
 from rlflow.core.arrays import Bools, Floats
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.envs.time_budget import moves_of
 from rlflow.methods.em import steps
@@ -45,7 +45,9 @@ class Em:
         check_setting("penalty", self.penalty, 0 <= self.penalty < np.inf, "0 or more")
         check_setting("max_iterations", self.max_iterations, self.max_iterations > 0, "1 or more")
 
+    @checked_fit
     def fit(self, network: Network, trips: Trips, *, monitor: Monitor = SILENT) -> EmModel:
+        """Take tracks with a visit for each time step, and return rewards and a deadline prior."""
         tracks, moves, prior = _usable(trips), moves_of(network), PRIORS[self.deadline]
         features = choose_features(network, self.features)
         if clash := set(features.names) & set(prior.names):

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from rlflow.core import Counts, Demand, InputError, Network, Trips
-from rlflow.core.errors import check_setting
+from rlflow.core.errors import check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.evaluation.balance import describe_imbalance
 from rlflow.methods.fusion.candidates import find_candidates
@@ -39,6 +39,7 @@ class Fusion:
         check_setting("detectors", self.detectors, self.detectors >= 0, "0 or more")
         check_setting("splices", self.splices, 1 <= self.splices <= 10**6, "from 1 to 1,000,000")
 
+    @checked_fit
     def fit(
         self,
         network: Network,
@@ -48,6 +49,11 @@ class Fusion:
         seed: int = 0,
         monitor: Monitor = SILENT,
     ) -> FusionModel:
+        """Take counts with probe trips, a prior matrix or both, and return route flows.
+
+        The counts come before the trips, unlike in other methods, since the trips are optional.
+        With a matrix this is matrix estimation (ODME).
+        """
         if trips is None and demand is None:
             raise InputError(
                 "method=fusion needs trips or a demand matrix beside the counts: "

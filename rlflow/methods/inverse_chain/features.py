@@ -13,6 +13,7 @@ from rlflow.features.centrality import betweenness
 from rlflow.features.road_classes import class_columns, nested_classes
 from rlflow.features.turns import u_turns
 from rlflow.methods.inverse_chain.design import Block, indicators
+from rlflow.core.link_quantities import positive_column
 
 PREFIX = "feature_"  # columns with such names are features unless the user lists others
 THIN = 0.01  # added to betweenness before its logarithm, so that no turn is ruled out
@@ -82,7 +83,7 @@ def road_blocks(network: Network) -> list[Block]:
 
 def _size_blocks(network: Network, name: str, columns: Sequence[str], pull: float) -> list[Block]:
     """The log of a column against its median. A connector takes after the roads that it feeds."""
-    values, connector = roads.positive_column(network, *columns), roads.connectors(network)
+    values, connector = positive_column(network, *columns), roads.connectors(network)
     if values is None or np.isnan(values[~connector]).all():
         return []
     logs = np.where(connector, np.nan, np.log(values))

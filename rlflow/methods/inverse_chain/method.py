@@ -8,7 +8,7 @@ import numpy as np
 
 from rlflow.core import Counts, InputError, Network
 from rlflow.core.arrays import check_indices
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
 from rlflow.io.roads.options import OPEN_TO_CARS
@@ -65,6 +65,7 @@ class InverseChain:
             value = getattr(self, name)
             check_setting(name, value, value is None or 0 < value < np.inf, "above 0")
 
+    @checked_fit
     def fit(
         self,
         network: Network,
@@ -74,6 +75,7 @@ class InverseChain:
         seed: int = 0,
         monitor: Monitor = SILENT,
     ) -> InverseChainModel:
+        """Take counts and any reach rates, and return a Markov chain with its link flows."""
         if not counts.values.sum() > 0:
             raise InputError(
                 "inverse_chain needs a count above 0 to know how much traffic there is"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.charts import Diagnostics
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.envs import RoadNetworkEnv
 from rlflow.features.build import build_features, with_u_turn
@@ -62,6 +62,7 @@ class IrlF:
     def _reward_settings(self) -> RewardSettings:
         return RewardSettings(self.reward, self.effect_sd, self.gnn, self.device)
 
+    @checked_fit
     def fit(
         self,
         network: Network,
@@ -71,6 +72,7 @@ class IrlF:
         seed: int = 0,
         monitor: Monitor = SILENT,
     ) -> IrlFModel:
+        """Take probe trips without gaps and counts, and return a reward with its flows."""
         if trips.has_gaps:
             raise InputError("irl_f needs trips without gaps. Split or drop the broken ones")
         routes, rng = trips.routes(), np.random.default_rng(seed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.charts import Diagnostics
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.methods.ru_irl.defaults import default_features
 from rlflow.methods.ru_irl.estimation import Estimate, Estimation
@@ -74,9 +74,11 @@ class RuIrl:
                 check_choice(f"a key of priors.{name}", key, vars(self.prior))
         return {name: replace(self.prior, **changes) for name, changes in self.priors.items()}
 
+    @checked_fit
     def fit(
         self, network: Network, trips: Trips, *, seed: int = 0, monitor: Monitor = SILENT
     ) -> RuIrlModel:
+        """Take observed routes, and return a recursive logit model with its estimates."""
         iterate = self.solver == "iteration"
         routing = Routing(network, self.origin, self.destination, self.gamma, iterate)
         likelihood = RouteLikelihood(routing, _usable(routing, trips))

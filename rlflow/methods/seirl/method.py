@@ -10,7 +10,7 @@ import pandas as pd
 
 from rlflow.core import Network, Status
 from rlflow.core.arrays import Floats
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.core.subnetwork import Subnetwork
@@ -62,6 +62,7 @@ class Seirl:
             "learning_rate", rate, rate is None or 0 < rate <= 2, "above 0, and at most 2"
         )
 
+    @checked_fit
     def fit(
         self,
         network: Network,
@@ -70,6 +71,7 @@ class Seirl:
         seed: int = 0,
         monitor: Monitor = SILENT,
     ) -> SeirlModel:
+        """Take vacant traces and rides, and return a fleet with each time zone's learned costs."""
         part = Subnetwork.strongly_connected(network)
         since, profile = self.split_profile(part, traces)
         monitor.progress("Estimating the demand", 0)
