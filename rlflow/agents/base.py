@@ -1,4 +1,4 @@
-"""What every agent can do, and how its policy is played out."""
+"""What every agent can do, how its policy is played out, and the random control."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -49,3 +49,30 @@ class Rollout:
         table = np.stack(visits, axis=1)
         routes = Trips.numbered(table[table >= 0], offsets((table >= 0).sum(axis=1)), self._shares)
         return routes, float(self._shares @ returns)
+
+
+def random_actions(mask: Bools, rng: np.random.Generator) -> Ints:
+    """For each row of the mask, any of its legal actions, evenly."""
+    return np.where(mask, rng.random(mask.shape), -1).argmax(axis=1)
+
+
+class RandomAgent:
+    """Each call of ``learn`` starts a new stream of random legal actions."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self._seed = seed
+        self.restore({"calls": np.array(0)})
+
+    def learn(self) -> Mapping[str, float]:
+        self.restore({"calls": np.array(self._calls + 1)})
+        return {}
+
+    def act(self, observations: Observations, mask: Bools) -> Ints:
+        return random_actions(mask, self._rng)
+
+    def state(self) -> State:
+        return {"calls": np.array(self._calls)}
+
+    def restore(self, state: State) -> None:
+        self._calls = int(state["calls"].item())
+        self._rng = np.random.default_rng([self._seed, self._calls])

@@ -99,8 +99,8 @@ class Zm:
             on_prior = (factors - 1) / self.prior_error
             value = count_weight @ on_counts**2 + split_weight @ on_splits**2 + on_prior @ on_prior
             pull = split_weight * on_splits
-            slope = seen.T @ (count_weight * on_counts) + pull - by_origin(fractions * pull)
-            return value / 2, slope * prior.volumes + on_prior / self.prior_error
+            gradient = seen.T @ (count_weight * on_counts) + pull - by_origin(fractions * pull)
+            return value / 2, gradient * prior.volumes + on_prior / self.prior_error
 
         start, bounds = current.volumes / prior.volumes, Bounds(LEAST_SHARE, np.inf)
         return prior.volumes * minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x

@@ -97,7 +97,7 @@ class Counts:
         return self.links @ link_flows + self.turns @ turn_flows
 
     def passes(self, network: Network, trips: Trips) -> sp.csr_array:
-        """How often one making of each trip is counted: (num_counts, num_trips)."""
+        """How often each trip is counted, per traversal: (num_counts, num_trips)."""
         by_link = self.links @ trips.link_incidence(network).T
         return sp.csr_array(by_link + self.turns @ trips.turn_incidence(network).T)
 

@@ -1,6 +1,6 @@
-"""Lengths and costs of links, from whichever columns a network has."""
+"""Lengths and costs of links, from whichever columns a network has, and their units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from rlflow.core.layout import drawing, has_map
 
 TIMES = ("travel_time", "free_flow_time", "time")  # the usual names of these columns
 LENGTHS = ("length", "distance")
+MILE = 1609.344
 
 
 def link_lengths(network: Network) -> Floats:
@@ -60,3 +61,35 @@ def link_costs(
     if (speed := column(network, *speeds)) is None or (speed <= 0).any():
         return lengths, "length"
     return lengths / np.nan_to_num(speed, nan=np.nanmedian(speed)), "length / free_speed"
+
+
+def _spelt(sizes: Mapping[str, float]) -> dict[str, float]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+METRES = _spelt(
+    {
+        "m meter meters metre metres": 1,
+        "km kilometer kilometers kilometre kilometres": 1000,
+        "ft foot feet": 0.3048,
+        "mi mile miles": MILE,
+    }
+)
+KM_PER_HOUR = _spelt(
+    {
+        "km/h kph kmph kmh km/hr": 1,
+        "mph mi/h": MILE / 1000,
+        "m/s mps": 3.6,
+        "ft/min": 0.3048 * 60 / 1000,
+        "knots": 1.852,
+    }
+)
+
+
+def size_of(unit: str | None, sizes: Mapping[str, float]) -> float | None:
+    """A unit's size in one of the tables above, or ``None`` if it is not there.
+
+    >>> size_of("Feet", METRES)
+    0.3048
+    """
+    return sizes.get((unit or "").strip().lower())

@@ -14,13 +14,15 @@ State = Mapping[str, NDArray[Any]]
 
 def nest(**parts: State) -> dict[str, NDArray[Any]]:
     """A checkpoint is flat, so the state of each part goes under its name."""
-    return {f"{name}/{key}": of for name, state in parts.items() for key, of in state.items()}
+    return {f"{name}/{key}": array for name, state in parts.items() for key, array in state.items()}
 
 
 def part(state: State, name: str) -> dict[str, NDArray[Any]]:
     """What ``nest`` put under this name."""
     prefix = f"{name}/"
-    return {key.removeprefix(prefix): of for key, of in state.items() if key.startswith(prefix)}
+    return {
+        key.removeprefix(prefix): array for key, array in state.items() if key.startswith(prefix)
+    }
 
 
 class Monitor(Protocol):

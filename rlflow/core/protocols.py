@@ -88,7 +88,7 @@ class ScoresTrips(Protocol):
     """give the likelihood of trips. Fit method=ru_irl for that"""
 
     def log_likelihood(self, trips: Trips) -> Floats:
-        """For one making of each trip; -inf if the model cannot make it."""
+        """Of each trip, per traversal; -inf if the model cannot make it."""
 
 
 @runtime_checkable

@@ -237,12 +237,12 @@ class Trips:
         return pairs.sort_values("volume", ascending=False, kind="stable")
 
     def link_incidence(self, network: Network) -> sp.csr_array:
-        """How often one making of each trip uses each link: (num_trips, num_links)."""
+        """How often each trip uses each link, per traversal: (num_trips, num_links)."""
         check_indices("Trips.links", self.links, network.num_links)
         return self._incidence(self.links, network.num_links)
 
     def turn_incidence(self, network: Network) -> sp.csr_array:
-        """How often one making of each trip uses each turn: (num_trips, num_turns)."""
+        """How often each trip uses each turn, per traversal: (num_trips, num_turns)."""
         return self._incidence(self.turns(network), network.num_turns)
 
     def _incidence(self, items: Ints, size: int) -> sp.csr_array:

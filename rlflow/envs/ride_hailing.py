@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from rlflow.core.arrays import Floats, check_non_negative
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.ride_mdp import Destinations, RideMDP
-from rlflow.envs.canvas import DrawnEnv
-from rlflow.envs.defaults import checked_table, small_grid
+from rlflow.envs.base import DrawnEnv, checked_table, small_grid
 
 
 class RideHailingEnv(DrawnEnv[np.int64]):

@@ -13,8 +13,7 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Bools, Floats, sum_by
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.mdp import TabularMDP
-from rlflow.envs.canvas import DrawnEnv
-from rlflow.envs.defaults import checked_table, small_grid
+from rlflow.envs.base import DrawnEnv, checked_table, small_grid
 
 Observation = dict[str, np.int64]
 

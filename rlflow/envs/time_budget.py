@@ -12,7 +12,7 @@ from rlflow.core.arrays import Bools, Floats, offsets
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.grid import Grid
 from rlflow.core.mdp import TabularMDP
-from rlflow.envs.canvas import DrawnEnv
+from rlflow.envs.base import DrawnEnv
 
 Observation = dict[str, np.int64]
 

@@ -14,7 +14,9 @@ def node_imbalance(network: Network, counts: Counts, trips: Trips | None = None)
     nodes = network.nodes
     if nodes is None:
         return pd.DataFrame()
-    inflow, outflow = (sum_by(of, counts.by_link(), len(nodes)) for of in (nodes.head, nodes.tail))
+    inflow, outflow = (
+        sum_by(end, counts.by_link(), len(nodes)) for end in (nodes.head, nodes.tail)
+    )
     through = np.intersect1d(nodes.head[network.turn_from], nodes.tail)
     if trips is not None:
         through = np.setdiff1d(through, np.r_[nodes.tail[trips.first], nodes.head[trips.last]])

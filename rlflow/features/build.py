@@ -111,7 +111,9 @@ def _feature(network: Network, name: str) -> Features:
             return _column(network, name, np.array(ids, dtype=object), on_links=True)
         case "road_class":
             classes = road_classes(network).items()
-            return join_features([_column(network, f"road_{key}", of, True) for key, of in classes])
+            return join_features(
+                [_column(network, f"road_{key}", kind, True) for key, kind in classes]
+            )
     known = dict.fromkeys([*network.link_attributes, *network.turn_attributes, *BUILT_IN])
     raise InputError(f"there is no feature {name!r}. This network has: {', '.join(known)}")
 

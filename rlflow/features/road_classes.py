@@ -8,7 +8,7 @@ import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Ints, Texts
-from rlflow.core.units import KM_PER_HOUR, METRES, size_of
+from rlflow.core.link_quantities import KM_PER_HOUR, METRES, size_of
 
 MOST_VALUES = 20  # a numeric column with more is a measurement, and is cut into quartiles
 

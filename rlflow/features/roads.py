@@ -1,4 +1,4 @@
-"""What the chain can tell of the roads, from whichever columns a network has."""
+"""Connectors, zones and streets, from whichever columns a network has."""
 
 import numpy as np
 

@@ -106,7 +106,7 @@ def _one_spelling(texts: Iterable[str], path: Path) -> list[str]:
 
 def _area(feature: Any, default_name: str, project: Projection) -> Area:
     try:
-        properties = {key.lower(): of for key, of in (feature.get("properties") or {}).items()}
+        properties = {key.lower(): item for key, item in (feature.get("properties") or {}).items()}
         geometry = shape(feature.get("geometry", feature))
     except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
         raise InputError("it has no valid point, line or polygon") from None

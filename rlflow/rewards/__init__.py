@@ -1,1 +1,1 @@
-"""Features of links and turns, and the torch modules that turn them into rewards."""
+"""Rewards of links and turns: linear, with turn effects, or from a graph network in torch."""

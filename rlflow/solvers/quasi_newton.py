@@ -37,18 +37,18 @@ def find_stationary(
 
     No coordinate moves by more than ``MAX_MOVE`` in a step, which suits log-scale parameters.
     """
-    point, slope, steps = start, slope_at(start), 0
+    point, current, steps = start, slope_at(start), 0
     history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
-    while slope.error > tolerance and steps < max_steps:
-        move, reached = _line_search(slope_at, point, slope, -_newton_step(slope, history))
-        change = reached.gradient - slope.gradient
+    while current.error > tolerance and steps < max_steps:
+        move, reached = _line_search(slope_at, point, current, -_newton_step(current, history))
+        change = reached.gradient - current.gradient
         if move @ change > 0:
             history.append((move, change))
         else:
             history.clear()
-        point, slope, steps = point + move, reached, steps + 1
-        on_step(steps, slope.error)
-    return point, stationary_status(steps, slope.error, tolerance)
+        point, current, steps = point + move, reached, steps + 1
+        on_step(steps, current.error)
+    return point, stationary_status(steps, current.error, tolerance)
 
 
 def stationary_status(steps: int, error: float, tolerance: float) -> Status:
@@ -61,23 +61,23 @@ def stationary_status(steps: int, error: float, tolerance: float) -> Status:
     return Status(converged, steps, error, "" if converged else message)
 
 
-def _newton_step(slope: Gradient, history: deque[tuple[Floats, Floats]]) -> Floats:
+def _newton_step(current: Gradient, history: deque[tuple[Floats, Floats]]) -> Floats:
     """The two-loop recursion (Nocedal and Wright, Algorithm 7.4)."""
-    step, shares = slope.gradient.copy(), []
+    step, shares = current.gradient.copy(), []
     for move, change in reversed(history):
         shares.append(move @ step / (move @ change))
         step -= shares[-1] * change
-    step /= slope.curvature
+    step /= current.curvature
     if history:
         move, change = history[-1]
-        step *= move @ change / (change @ (change / slope.curvature))
+        step *= move @ change / (change @ (change / current.curvature))
     for (move, change), share in zip(history, reversed(shares), strict=True):
         step += (share - change @ step / (move @ change)) * move
     return step
 
 
 def _line_search(
-    slope_at: Callable[[Floats], Gradient], point: Floats, slope: Gradient, move: Floats
+    slope_at: Callable[[Floats], Gradient], point: Floats, current: Gradient, move: Floats
 ) -> tuple[Floats, Gradient]:
     """Find a point near the lowest on the move's line, judged by the slope along it.
 
@@ -85,7 +85,7 @@ def _line_search(
     starts to pay the problem has a cliff, and only a step that reaches it learns where it is.
     """
     move = move * min(1.0, MAX_MOVE / np.abs(move).max())
-    falling, short, long, share = float(-slope.gradient @ move), 0.0, 1.0, 1.0
+    falling, short, long, share = float(-current.gradient @ move), 0.0, 1.0, 1.0
     for trial in range(MAX_TRIALS):
         reached = slope_at(point + share * move)
         rising = float(reached.gradient @ move)

@@ -15,8 +15,7 @@ from rlflow.datasets.borlange import Borlange
 from rlflow.datasets.shanghai import TRAIN_SIZES, Shanghai
 from rlflow.datasets.streets import generate_streets
 from rlflow.datasets.zhong import Zhong
-from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.evaluation.next_link import next_link_accuracy
+from rlflow.evaluation.metrics import next_link_accuracy, uncounted_wape
 from rlflow.experiments.fit.inputs import fit_method
 from rlflow.features.turns import turn_angles
 from rlflow.methods.irl_f import IrlF

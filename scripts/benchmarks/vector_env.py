@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from rlflow.agents.random_agent import random_actions
+from rlflow.agents.base import random_actions
 from rlflow.datasets.city import GeneratedCity
 from rlflow.envs import RoadNetworkEnv
 

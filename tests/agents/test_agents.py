@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rlflow.agents import Dqn, DqnSettings, Planner, RandomAgent, Rollout
-from rlflow.agents.replay import Replay, Transitions
+from rlflow.agents.dqn import Replay, Transitions
 from rlflow.core import InputError
 from rlflow.envs import RoadNetworkEnv
 from tests.graphs import all_trips, random_network
@@ -11,7 +11,7 @@ SMALL = {"episodes": 64, "batch_size": 128}
 
 
 def random_env(seed, horizon=5):
-    """Some cycles pay, so the best action depends on the steps left."""
+    """Some cycles have positive reward, so the best action depends on the steps left."""
     rng = np.random.default_rng(seed)
     network = random_network(rng, nodes=5, links=12)
     can_stop = rng.random(12) < 0.4

@@ -3,7 +3,7 @@ import pytest
 
 from rlflow.core import InputError
 from rlflow.datasets.sensors import SensorLog, on_sensor_graph
-from rlflow.datasets.shanghai_sensors import ShanghaiSensors
+from rlflow.datasets.shanghai import ShanghaiSensors
 from rlflow.io.sightings import read_sightings
 
 LOG = """vehicle_id,sensor_id,time

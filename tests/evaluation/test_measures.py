@@ -5,8 +5,7 @@ import pytest
 
 from rlflow.baselines.next_link import Markov, Nearest
 from rlflow.core import Counts, InputError, Network, Trips
-from rlflow.evaluation.metrics import geh, uncounted_wape, wape
-from rlflow.evaluation.next_link import next_link_accuracy
+from rlflow.evaluation.metrics import geh, next_link_accuracy, uncounted_wape, wape
 from rlflow.evaluation.splits import count_folds
 
 FAN = Network.from_links(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rlflow.core import Network, Trips
-from rlflow.evaluation.routes import f_score, false_u_turns
+from rlflow.evaluation.metrics import f_score, false_u_turns
 
 NETWORK = Network.from_links({"ab": ("A", "B"), "ba": ("B", "A"), "bc": ("B", "C")})
 LENGTHS = np.array([1.0, 1.0, 3.0])

@@ -8,7 +8,7 @@ import pytest
 from rlflow.core import Trips
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.gps import drive, thinned, with_noise
-from rlflow.evaluation.routes import f_score, false_u_turns
+from rlflow.evaluation.metrics import f_score, false_u_turns
 from rlflow.io import read_network, read_trips
 from rlflow.io.points import read_points
 from rlflow.matching import match

@@ -8,8 +8,7 @@ import torch
 from rlflow.core import InputError, Network, SolverError
 from rlflow.datasets.streets import generate_streets
 from rlflow.features.graph_inputs import GraphInputs
-from rlflow.rewards.training.feasible_set import FeasibleSet
-from rlflow.rewards.training.problem import held_out_weights
+from rlflow.rewards.training.problem import FeasibleSet, held_out_weights
 from rlflow.rewards.training.settings import Gnn, RewardSettings
 from rlflow.solvers.elimination import Engine
 

@@ -93,5 +93,5 @@ class TrExpert:
         return self.fit_markets(*observe_markets(network, traces, rides))
 
     def fit_markets(self, part: Subnetwork, markets: Markets) -> FleetModel:
-        habits = counted_habits(markets, self.by_zone, self.smoothing)
-        return FleetModel(part, markets, habits, Status(True))
+        policy = counted_habits(markets, self.by_zone, self.smoothing)
+        return FleetModel(part, markets, policy, Status(True))

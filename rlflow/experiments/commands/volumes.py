@@ -1,4 +1,4 @@
-"""``rlflow volumes``: turning volumes, where trips start and end, and what feeds a link."""
+"""``rlflow volumes``: turning volumes, where trips start and end, and select-link analysis."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar

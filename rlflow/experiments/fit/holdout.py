@@ -18,7 +18,7 @@ from rlflow.core.protocols import (
     ScoresTrips,
 )
 from rlflow.datasets.base import Dataset
-from rlflow.evaluation.next_link import next_link_accuracy
+from rlflow.evaluation.metrics import next_link_accuracy
 from rlflow.evaluation.splits import trip_units
 from rlflow.experiments.fit.trip_results import likelihood_metrics
 from rlflow.solvers.fleet.tally import days_of

@@ -20,7 +20,7 @@ from rlflow.core.protocols import (
     require,
 )
 from rlflow.datasets.base import Dataset
-from rlflow.evaluation.next_link import Scores, next_link_accuracy
+from rlflow.evaluation.metrics import Scores, next_link_accuracy
 from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.run.job import Run
 from rlflow.report.page import Section

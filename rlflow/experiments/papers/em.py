@@ -50,15 +50,15 @@ class EmPaper:
         return cells
 
     def figures(self, outcomes: Mapping[Cell, Sequence[Outcome]]) -> list[Chart]:
-        runs, charts, bars = {cell.row: of for cell, of in outcomes.items()}, [], []
+        runs, charts, bars = {cell.row: found for cell, found in outcomes.items()}, [], []
         for number in (1, 2):
             name = f"Experiment {number}"
             charts += _experiment_charts(2 * number + 1, name, runs[f"{name}, {EM}"][0])
-            for fit, of in {
+            for fit, estimates in {
                 "true": [SETTINGS],
                 **{f: runs[f"{name}, {f}"] for f in (PLAIN, EM)},
             }.items():
-                values = pd.DataFrame(of)[list(FEATURES)]
+                values = pd.DataFrame(estimates)[list(FEATURES)]
                 columns = {"reward": values.mean(), "spread": values.std().fillna(0)}
                 bars.append(pd.DataFrame(columns).assign(fit=fit, experiment=name))
         table = pd.concat(bars).reset_index(names="feature")

@@ -47,11 +47,15 @@ class InverseChainPaper:
         return [*_synthetic_cells(profile), *_held_out_cells(profile), *_city_cells(profile)]
 
     def figures(self, outcomes: Mapping[Cell, Sequence[Outcome]]) -> list[Chart]:
-        def of(table: str) -> dict[str, Sequence[Outcome]]:
+        def outcomes_in(table: str) -> dict[str, Sequence[Outcome]]:
             return {cell.row: runs for cell, runs in outcomes.items() if cell.table == table}
 
-        first_city = next(iter(of(CITY).values()))[0]
-        return [_error_curves(of(SYNTHETIC)), _volume_maps(first_city), _agreement(of(HELD_OUT))]
+        first_city = next(iter(outcomes_in(CITY).values()))[0]
+        return [
+            _error_curves(outcomes_in(SYNTHETIC)),
+            _volume_maps(first_city),
+            _agreement(outcomes_in(HELD_OUT)),
+        ]
 
 
 def _synthetic_cells(profile: str) -> list[Cell]:

@@ -11,13 +11,13 @@ import pandas as pd
 from rlflow.core.charts import Chart
 from rlflow.core.protocols import PredictsNextLink, require
 from rlflow.datasets.base import Dataset
-from rlflow.datasets.shanghai_sensors import ShanghaiSensors
+from rlflow.datasets.shanghai import ShanghaiSensors
 from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.fit.trip_results import BASELINES, accuracies
 from rlflow.experiments.papers.cells import Cell, Outcome
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel
+from rlflow.methods.ru_irl.objective import Prior
 from rlflow.methods.ru_irl.posterior import Sampler
-from rlflow.methods.ru_irl.priors import Prior
 
 METRICS = ("Acc", "Acc<0.5", "Acc<1.0")
 # Each row's destination prior or baseline, and its three figures in the paper.

@@ -12,7 +12,7 @@ from rlflow.io.vehicles import Vehicles, as_vehicles
 def write_matsim_plans(
     path: str | Path, network: Network, trips: Trips, begin: float = 0.0, end: float = 3600.0
 ) -> None:
-    """Write a person with one routed car leg for each making of a trip (``population_v6``).
+    """Write a person with one routed car leg for each traversal of a trip (``population_v6``).
 
     Without times, they leave from begin to end.
     """

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Floats, Texts
-from rlflow.core.units import KM_PER_HOUR
+from rlflow.core.link_quantities import KM_PER_HOUR
 from rlflow.io.roads.attributes import read_attributes
 from rlflow.io.roads.build import BACKWARD, BOTH, FORWARD
 from rlflow.io.roads.options import WALK, NetworkOptions

@@ -8,7 +8,7 @@ import numpy as np
 
 from rlflow.core import Network, Shapes
 from rlflow.core.arrays import Floats
-from rlflow.core.units import KM_PER_HOUR, METRES, size_of
+from rlflow.core.link_quantities import KM_PER_HOUR, METRES, size_of
 from rlflow.io.roads.projection import lon_lat
 
 logger = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.core.units import KM_PER_HOUR, METRES
+from rlflow.core.link_quantities import KM_PER_HOUR, METRES
 
 DRIVE, WALK = "drive", "walk"
 OPEN_TO_CARS = "cars_allowed"  # an attribute of links and of turns, where a network is read whole

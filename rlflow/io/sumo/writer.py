@@ -21,7 +21,7 @@ UNRESTRICTED = "rlflow_unrestricted"
 def write_sumo_routes(
     path: str | Path, network: Network, trips: Trips, begin: float = 0.0, end: float = 3600.0
 ) -> None:
-    """Write a vehicle for each making of a trip. Without times, they leave from begin to end."""
+    """Write a vehicle per traversal of a trip. Without times, they leave from begin to end."""
     path = Path(path)
     vehicles = as_vehicles(network, trips, begin, end, path)
     closed = _closed_to_cars(network, trips)[vehicles.trips]

@@ -15,7 +15,7 @@ from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.monitor import SILENT, Monitor, State, nest, part
 from rlflow.methods.crl_f.cache import PolicyCache, reweight
-from rlflow.methods.crl_f.target import Target
+from rlflow.methods.crl_f.constraints import Target
 
 MAX_HITS_IN_A_ROW = 50  # then the oracle is asked anyway, so that the calls bound the rounds
 LOG_EVERY = 10  # calls
@@ -170,7 +170,7 @@ class Appropo:
         self._test_infeasibility(self._direction_sum)
         self._test_infeasibility(self._target.excess(mixed))
         self._direction_sum = np.zeros(len(mixed))
-        distances = {f"distance/{name}": of for name, of in self._target.distances(mixed).items()}
+        distances = {f"distance/{name}": gap for name, gap in self._target.distances(mixed).items()}
         return distances | {"distance/lower_bound": self._bound, "appropo/moved": self._moved}
 
     def _test_infeasibility(self, direction: Floats) -> None:
@@ -181,7 +181,7 @@ class Appropo:
 
     def _curves(self) -> dict[str, float]:
         distances = self._target.distances(self._uniform() @ self._cache.measurements)
-        return {f"uniform_distance/{name}": of for name, of in distances.items()} | {
+        return {f"uniform_distance/{name}": gap for name, gap in distances.items()} | {
             "cache/hits": self._rounds - self._calls,
             "cache/hit_rate": 1 - self._calls / self._rounds,
             "cache/policies": len(self._cache),

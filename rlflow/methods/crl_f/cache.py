@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 
 from rlflow.core.arrays import Floats, Ints, offsets
 from rlflow.core.monitor import State
-from rlflow.methods.crl_f.target import Target
+from rlflow.methods.crl_f.constraints import Target
 
 MAX_PASSES, SETTLED = 50, 1e-3
 

@@ -1,19 +1,70 @@
-"""The measurement vector of CRL-F, and its two constraints (Eqs. 26 to 35)."""
+"""CRL-F's measurements and two constraints (Eqs. 26 to 35), and APPROPO's target set of balls."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsmr
 
 from rlflow.core import Counts, InputError, Network, Trips
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Floats, offsets
 from rlflow.features.build import Features, join_features
-from rlflow.methods.crl_f.target import Ball, Target
 from rlflow.methods.irl_f.problem import count_features
 
 METRICS = ("poisson", "euclidean")
 FLOOR = 0.1  # of the mean target, added to each variance: a link without probes is not certain
+
+
+class Ball(NamedTuple):
+    centre: Floats
+    radius: float
+
+
+class Target:
+    r"""A product of balls, each over its own part of the measurement vector (Eqs. 31 and 35).
+
+    Eq. 24 holds for cones only. For this set, the support function gives the same game:
+
+    .. math:: dist(z, C) = \max_{|\lambda| \le 1} \lambda \cdot (z - c) - \sum_b r_b |\lambda_b|
+    """
+
+    def __init__(self, balls: Mapping[str, Ball]) -> None:
+        self.names = tuple(balls)
+        self.centre = np.concatenate([ball.centre for ball in balls.values()])
+        self.radii = np.array([ball.radius for ball in balls.values()])
+        self._sizes = np.array([len(ball.centre) for ball in balls.values()])
+        self._firsts = offsets(self._sizes)[:-1]
+
+    def _norms(self, vector: Floats) -> Floats:
+        return np.sqrt(np.add.reduceat(vector**2, self._firsts))
+
+    def _shrink(self, vector: Floats, amounts: Floats) -> Floats:
+        """Shorten each ball's part by its amount, or to nothing."""
+        norms = self._norms(vector)
+        kept = np.maximum(norms - amounts, 0) / np.where(norms > 0, norms, 1)
+        return vector * np.repeat(kept, self._sizes)
+
+    def excess(self, measurement: Floats) -> Floats:
+        """The measurement less its nearest point of the target."""
+        return self._shrink(measurement - self.centre, self.radii)
+
+    def distances(self, measurement: Floats) -> dict[str, float]:
+        """The distance to each ball."""
+        return dict(zip(self.names, self._norms(self.excess(measurement)).tolist(), strict=True))
+
+    def distance(self, measurement: Floats) -> float:
+        return float(np.linalg.norm(self.excess(measurement)))
+
+    def support(self, direction: Floats) -> float:
+        """The largest product of the direction with a point of the target."""
+        return float(direction @ self.centre + self.radii @ self._norms(direction))
+
+    def ascend(self, direction: Floats, measurement: Floats, step: float) -> Floats:
+        """Line 13 of Algorithm II: a proximal gradient step, projected onto the unit ball."""
+        moved = self._shrink(direction + step * (measurement - self.centre), step * self.radii)
+        return moved / max(1.0, float(np.linalg.norm(moved)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +116,8 @@ def build_constraints(
     scale /= np.linalg.norm(from_probes * scale[: len(features)])
     centres = np.split(centre * scale, [len(features)])
     balls = {
-        name: Ball(of, radius * float(np.linalg.norm(of)))
-        for name, of, radius in zip(("probes", "counts"), centres, radii, strict=True)
+        name: Ball(middle, radius * float(np.linalg.norm(middle)))
+        for name, middle, radius in zip(("probes", "counts"), centres, radii, strict=True)
     }
     measured = join_features([features, count_features(counts)]).scaled(scale)
     return Measurements(network, measured), Target(balls)

@@ -1,4 +1,4 @@
-"""The settings of CRL-F, and its fit from start to end."""
+"""The settings of CRL-F, its oracle, and its fit from start to end."""
 
 import logging
 from dataclasses import dataclass, field, replace
@@ -7,25 +7,60 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rlflow.agents import Agent, Dqn, DqnSettings, Planner, RandomAgent
+from rlflow.agents import Agent, Dqn, DqnSettings, Planner, RandomAgent, Rollout
 from rlflow.core import Counts, InputError, Network, Trips
+from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice, check_setting, checked_fit
-from rlflow.core.monitor import SILENT, Monitor
+from rlflow.core.monitor import SILENT, Monitor, State, nest, part
 from rlflow.envs import RoadNetworkEnv
 from rlflow.features.build import build_features, with_u_turn
-from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Mixture
+from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Mixture, Response
 from rlflow.methods.crl_f.cache import join
-from rlflow.methods.crl_f.constraints import METRICS, Measurements, build_constraints
-from rlflow.methods.crl_f.mixed_policy import MixedPolicy
-from rlflow.methods.crl_f.model import CrlFModel
-from rlflow.methods.crl_f.oracle import AgentOracle
-from rlflow.methods.crl_f.target import Target
+from rlflow.methods.crl_f.constraints import METRICS, Measurements, Target, build_constraints
+from rlflow.methods.crl_f.model import CrlFModel, MixedPolicy, pack
 from rlflow.methods.irl_f.clad import estimate_population
-from rlflow.methods.irl_f.scaling import RULES, scaling_factor
+from rlflow.methods.irl_f.model import RULES, scaling_factor
 
 MAX_CACHE_ENTRIES = 250_000_000  # 2 GB
+REGRET_EVERY = 10  # calls
 
 logger = logging.getLogger(__name__)
+
+
+class AgentOracle:
+    """Sets the rewards, lets the agent learn, and measures its policy by driving it.
+
+    A planner of its own audits the agent. Its answers go to the curves and the lower bound
+    alone: neither the agent nor the cache ever gets one.
+    """
+
+    def __init__(self, env: RoadNetworkEnv, agent: Agent, measurements: Measurements) -> None:
+        self._env, self._agent, self._measurements = env, agent, measurements
+        self._rollout, self._auditor = Rollout(env), Planner(env)
+        self._calls = 0
+
+    def respond(self, direction: Floats) -> Response:
+        self._env.set_rewards(self._measurements.turn_reward(direction))
+        curves = dict(self._agent.learn())
+        routes, _ = self._rollout.play(self._agent)
+        measurement = self._measurements.of(routes)
+        self._calls += 1
+        if self._calls % REGRET_EVERY == 0 and (length := np.linalg.norm(direction)) > 0:
+            regret = direction @ measurement - self.least(direction)
+            curves["oracle/regret"] = float(regret / length)  # so it is a distance
+        return Response(pack(routes), measurement, curves)
+
+    def least(self, direction: Floats) -> float:
+        self._env.set_rewards(self._measurements.turn_reward(direction))
+        self._auditor.learn()
+        return float(direction @ self._measurements.of(self._rollout.play(self._auditor)[0]))
+
+    def state(self) -> State:
+        return nest(agent=self._agent.state(), progress={"calls": np.array(self._calls)})
+
+    def restore(self, state: State) -> None:
+        self._agent.restore(part(state, "agent"))
+        self._calls = int(part(state, "progress")["calls"].item())
 
 
 @dataclass

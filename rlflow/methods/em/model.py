@@ -15,8 +15,13 @@ from rlflow.core.errors import check_setting
 from rlflow.core.stored import stored
 from rlflow.envs.time_budget import moves_of
 from rlflow.methods.em.candidates import CandidateDeadlines, normalise
-from rlflow.methods.em.diagnostics import beside_baseline, by_iteration, deadline_chart, summarise
-from rlflow.methods.em.surface import reward_surface
+from rlflow.methods.em.diagnostics import (
+    beside_baseline,
+    by_iteration,
+    deadline_chart,
+    reward_surface,
+    summarise,
+)
 from rlflow.solvers.deadline.paths import DeadlineSolver
 from rlflow.solvers.deadline.priors import PRIORS
 from rlflow.solvers.deadline.tracks import draw_tracks, with_steps

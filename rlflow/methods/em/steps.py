@@ -44,9 +44,9 @@ def gain_left(likelihood: TrackLikelihood, point: LikelihoodValue) -> float:
     move = _newton_move(likelihood, point)
     if move is None:
         free = free_parameters(likelihood, point)
-        slope = point.gradient[free]
+        gradient = point.gradient[free]
         return _gain(
-            likelihood, slope, _solve(likelihood, point.complete[np.ix_(free, free)], slope)
+            likelihood, gradient, _solve(likelihood, point.complete[np.ix_(free, free)], gradient)
         )
     return _gain(likelihood, point.gradient, move)
 

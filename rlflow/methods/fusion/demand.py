@@ -57,7 +57,7 @@ def end_nodes(network: Network, routes: Trips) -> tuple[Ints, Ints]:
 
 
 def corrected_matrix(network: Network, demand: Demand, routes: Trips) -> pd.DataFrame:
-    """The prior and the estimated trips of each pair of the demand.
+    """Matrix estimation (ODME): the prior and the estimated trips of each pair of the demand.
 
     Routes between other nodes, such as probes that start in a street, are shared out in
     proportion. A pair that uses no link keeps its prior, since no count bears on it.

@@ -1,12 +1,13 @@
-"""Linear algebra for Gaussian vectors whose covariance has a sparse root."""
+"""Gaussian vectors whose covariance has a sparse root, and leave-one-out screening."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Bools, Floats
 
 BLOCK = 1024  # rows at a time, which bounds the memory
 CROWDED = 0.1  # a column with more entries than this share is quicker as a dense one
@@ -52,3 +53,39 @@ def remaining_variance(targets: sp.csr_array, observed: sp.csr_array, lower: Flo
         whitened = solve_triangular(lower, block.T, lower=True, check_finite=False)
         variance[rows] -= np.einsum("ij,ij->j", whitened, whitened)
     return np.maximum(variance, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """Each count against its prediction from the other counts that were not set aside."""
+
+    misses: Floats  # (num_counts,) the count minus its prediction
+    variances: Floats  # (num_counts,) of the miss, with the count's noise
+    aside: Bools  # (num_counts,)
+
+
+def screen(precision: Floats, residuals: Floats, limit: float, slack: Floats) -> Screening:
+    """Set aside the most surprising count until none misses by ``limit`` deviations.
+
+    They go one by one, since a bad count makes its neighbours look bad too. At most a third go.
+    ``slack`` is a variance that is added to each miss's own.
+    """
+    weights, diagonal = precision @ residuals, precision.diagonal().copy()
+    aside = np.zeros(len(residuals), dtype=bool)
+    removed = np.empty((0, len(residuals)))
+    while True:
+        variances = 1 / np.where(aside, 1, np.maximum(diagonal, 1e-300))
+        misses = weights * variances  # Rasmussen and Williams, Eq. 5.12
+        surprise = np.where(aside, 0, np.abs(misses) / np.sqrt(variances + slack))
+        worst = surprise.argmax()
+        if surprise[worst] <= limit or len(removed) >= len(residuals) // 3:
+            break
+        # The precision of the remaining counts is a Schur complement.
+        column = (precision[worst] - removed[:, worst] @ removed) / np.sqrt(diagonal[worst])
+        weights -= column * weights[worst] / np.sqrt(diagonal[worst])
+        diagonal -= column**2
+        removed, aside[worst] = np.vstack([removed, column]), True
+    covariance = np.linalg.inv(precision[np.ix_(aside, aside)])
+    misses[aside] = covariance @ (precision[aside] @ residuals)
+    variances[aside] = covariance.diagonal()
+    return Screening(misses, variances, aside)

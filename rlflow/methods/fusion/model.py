@@ -1,4 +1,4 @@
-"""A fitted fusion model."""
+"""A fitted fusion model, and tables that show whether its counts and probes can be trusted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Counts, Demand, Flows, Network, Status, Trips
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.charts import Chart, Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT
 from rlflow.core.stored import stored
-from rlflow.methods.fusion.candidates import CandidateRoutes
-from rlflow.methods.fusion.checks import detector_table, imbalance_table, origin_bias, origin_table
+from rlflow.evaluation.balance import node_imbalance
+from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
 from rlflow.methods.fusion.demand import corrected_matrix
 from rlflow.methods.fusion.posterior import FlowPosterior, condition
 from rlflow.methods.fusion.uncertainty import (
@@ -23,6 +23,46 @@ from rlflow.methods.fusion.uncertainty import (
     interval,
 )
 from rlflow.models.route_flows import RouteFlows
+
+
+def detector_table(
+    network: Network, counts: Counts, posterior: FlowPosterior, probes: Trips | None
+) -> pd.DataFrame:
+    """Each count beside what the other counts predict for it, and its share of probes."""
+    misses = counts.values - posterior.predictions
+    columns = {
+        "detector": counts.names,
+        "count": counts.values,
+        "predicted_by_others": np.maximum(posterior.predictions, 0),
+        "deviations": misses / np.sqrt(posterior.miss_variances),
+        "suspect": posterior.suspect,
+    }
+    if probes is not None:
+        seen = counts.predict(probes.link_loads(network), probes.turn_loads(network))
+        share = seen / np.where(counts.values > 0, counts.values, np.nan)
+        columns |= {"probes": seen, "probe_share": share}
+    return pd.DataFrame(columns)
+
+
+def imbalance_table(candidates: CandidateRoutes, counts: Counts) -> pd.DataFrame:
+    """Only the routes that were observed or assigned excuse a node, by ending there."""
+    known = candidates.routes.select(candidates.are(Kind.PROBED, Kind.ASSIGNED))
+    return node_imbalance(candidates.network, counts, known)
+
+
+def origin_table(network: Network, probes: Trips, routes: Trips) -> pd.DataFrame:
+    """The share of the trips from each first link that are probes."""
+    seen, trips = (sum_by(x.first, x.weights, network.num_links) for x in (probes, routes))
+    table = network.link_keys().assign(probes=seen, trips=trips)[seen > 0]
+    table = table.assign(probe_share=table["probes"] / table["trips"])
+    return table.sort_values("probes", ascending=False, kind="stable", ignore_index=True)
+
+
+def origin_bias(origins: pd.DataFrame) -> float:
+    """The standard deviation of the logarithm of the origins' probe shares, over all trips."""
+    origins = origins[origins["trips"] >= 1]
+    logs, weights = np.log(origins["probe_share"]), origins["trips"] / origins["trips"].sum()
+    return float(np.sqrt(weights @ (logs - weights @ logs) ** 2))
 
 
 @stored("fusion")
@@ -126,7 +166,9 @@ class FusionModel:
             tables["demand"] = corrected_matrix(network, self.demand, routes)
             title = "The corrected matrix against its prior"
             charts.append(Chart(title, "agreement", tables["demand"], "prior", "volume"))
-        return Diagnostics(metrics, {name: of for name, of in tables.items() if len(of)}, charts)
+        return Diagnostics(
+            metrics, {name: table for name, table in tables.items() if len(table)}, charts
+        )
 
     def assess(self, true_flows: Floats) -> Diagnostics:
         """How often the intervals hold the truth, on the uncounted links that carry traffic."""

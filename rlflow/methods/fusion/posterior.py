@@ -1,4 +1,4 @@
-"""Conditioning the route flows on the counts."""
+"""Conditioning the route flows on the counts, and keeping them non-negative."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,10 +12,8 @@ from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
 from rlflow.core.stored import stored
 from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
-from rlflow.methods.fusion.gaussian import factor, inverse
+from rlflow.methods.fusion.gaussian import Screening, factor, inverse, screen
 from rlflow.methods.fusion.prior import BELIEFS, RouteFlowPrior, build_prior
-from rlflow.methods.fusion.projection import project
-from rlflow.methods.fusion.screening import Screening, screen
 from rlflow.methods.fusion.variances import fit_variances, neighbourhoods
 
 ROUNDS = 3
@@ -25,6 +23,48 @@ EXACT = {"count_noise": 1e-6, "count_scatter": 1e-3}  # the likelihood often has
 SMALLEST_FAULT = 0.15  # as a share of the count or its prediction, whichever is larger
 UNSEEN_PROBES = 6  # a route may be due this many probes, and have none
 DOUBT = 0.05  # a surprising count that is kept gets this share of its miss as noise
+TOLERANCE, MAX_STEPS, MAX_HALVINGS = 1e-4, 100, 60
+
+
+def project(
+    passes: sp.csr_array, mean: Floats, variance: Floats, counts: Floats, noise: Floats
+) -> tuple[Floats, Status]:
+    """The non-negative route flows that are nearest to their prior and meet the counts.
+
+    Newton's method on the convex dual, which has one multiplier for each count.
+
+    Gaussian conditioning would multiply a route's mean by 1 + x. Here that holds for x > 0, and
+    the factor is exp(x) below. So flows stay positive with no clipping, and other routes give way.
+    """
+    dispersion = variance / mean
+
+    def evaluate(multipliers: Floats) -> tuple[float, Floats, Floats]:
+        pull = dispersion * (passes.T @ multipliers)
+        fall, rise = np.exp(np.minimum(pull, 0)), np.maximum(pull, 0)
+        integral = np.expm1(np.minimum(pull, 0)) + rise + rise**2 / 2
+        dual = mean / dispersion @ integral + multipliers @ (noise * multipliers / 2 - counts)
+        return dual, mean * (fall + rise), variance * fall
+
+    multipliers = np.zeros(len(counts))
+    dual, flows, curvature = evaluate(multipliers)
+    for step in range(MAX_STEPS + 1):
+        gradient = passes @ flows + noise * multipliers - counts
+        error = float(np.abs(gradient).sum() / max(counts.sum(), 1))
+        if error <= TOLERANCE or step == MAX_STEPS:
+            break
+        root = passes @ sp.diags_array(np.sqrt(curvature))
+        move = -cho_solve((factor(root, noise), True), gradient, check_finite=False)
+        for _ in range(MAX_HALVINGS):
+            reached = evaluate(multipliers + move)
+            if reached[0] <= dual + 1e-4 * gradient @ move:
+                break
+            move /= 2
+        multipliers, (dual, flows, curvature) = multipliers + move, reached
+    message = (
+        f"the flows were {error:.1e} off the counts after {step} steps. If the counts contradict "
+        "each other, give a larger count_noise or std_error."
+    )
+    return flows, Status(error <= TOLERANCE, step, error, "" if error <= TOLERANCE else message)
 
 
 @stored("fusion_posterior")
@@ -69,7 +109,7 @@ def condition(
             break
         roots = {name: passes @ part for name, part in prior.roots(centre).items()}
         roots |= {name: sp.diags_array(part**0.5, format="csr") for name, part in unknown.items()}
-        usual = [kept for of in groups if len(kept := of[~screening.aside[of]])]
+        usual = [kept for rows in groups if len(kept := rows[~screening.aside[rows]])]
         starts = [variances, variances | EXACT] if done == 0 else [variances]
         variances = fit_variances(roots, known + slack, residuals, usual, starts)
 

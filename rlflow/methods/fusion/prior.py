@@ -73,7 +73,9 @@ def build_prior(
     routes, stray = candidates.routes, candidates.are(Kind.STRAY)
     probed, spliced = candidates.are(Kind.PROBED), candidates.are(Kind.SPLICED)
     probes, demand = probed | spliced, candidates.are(Kind.ASSIGNED, Kind.DIVERTED)
-    mean = _scaled(routes.weights, [of for of in (probes, demand) if of.any()], passes, counts)
+    mean = _scaled(
+        routes.weights, [kind for kind in (probes, demand) if kind.any()], passes, counts
+    )
     if probes.any():
         unit = mean[probes].sum() / routes.weights[probes].sum()
     else:

@@ -53,7 +53,7 @@ def _unseen_events(network: Network, known: Trips, u_turns: Bools) -> tuple[Ints
     odds = np.where(u_turns, u_turn_rate, 1.0)[loads == 0]
     expected = odds / (odds.sum() or 1) * (np.sum(loads == 1) + 1)
     events = [(network.turn_from[loads == 0], network.turn_to[loads == 0], expected)]
-    entered, left = (np.isin(np.arange(size), of) for of in (network.turn_to, network.turn_from))
+    entered, left = (np.isin(np.arange(size), end) for end in (network.turn_to, network.turn_from))
     links, expected = _unseen_ends(sum_by(known.first, known.weights, size), entered)
     events.append((np.full(len(links), NO_LINK), links, expected))
     links, expected = _unseen_ends(sum_by(known.last, known.weights, size), left)

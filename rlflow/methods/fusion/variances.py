@@ -49,16 +49,18 @@ def fit_variances(
 ) -> dict[str, float]:
     """The most probable v, if the residuals have covariance ``diag(known) + sum(v R R')``."""
     median, deviation = np.array([BELIEFS[name] for name in roots]).T
-    parts = [np.array([product(root[of], root[of]) for root in roots.values()]) for of in groups]
+    parts = [
+        np.array([product(root[rows], root[rows]) for root in roots.values()]) for rows in groups
+    ]
 
     def loss(scores: Floats) -> tuple[float, Floats]:
         variances = median * np.exp(deviation * scores)
         value, gradient = float(scores @ scores / 2), scores.copy()
         for group, part in zip(groups, parts, strict=True):
-            misfit, slopes = negative_log_likelihood(
+            misfit, partials = negative_log_likelihood(
                 variances, part, known[group], residuals[group]
             )
-            value, gradient = value + misfit, gradient + slopes * variances * deviation
+            value, gradient = value + misfit, gradient + partials * variances * deviation
         # With bounds, the first step is the whole gradient, which must not leap across them.
         return value / size, gradient / size
 

@@ -15,17 +15,21 @@ from rlflow.io.roads.options import OPEN_TO_CARS
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.descent import OPTIMIZERS, Descent
 from rlflow.methods.inverse_chain.design import Design
-from rlflow.methods.inverse_chain.features import local_blocks, paper_blocks, road_blocks
-from rlflow.methods.inverse_chain.intervals import intervals
+from rlflow.methods.inverse_chain.features import (
+    local_blocks,
+    paper_blocks,
+    residual_blocks,
+    road_blocks,
+)
 from rlflow.methods.inverse_chain.model import InverseChainModel
 from rlflow.methods.inverse_chain.objective import ChainObjective
-from rlflow.methods.inverse_chain.residual import residual_blocks
 from rlflow.methods.inverse_chain.validation import (
     FIRST_GAMMA,
     FIRST_PENALTY,
     Search,
     Trial,
     choose_folds,
+    intervals,
 )
 
 MOST_SENSOR_ENTRIES = 50_000_000  # (links + turns) x the links that have reach rates

@@ -1,5 +1,7 @@
-"""Choosing gamma and the penalty by cross-validation over the detectors."""
+"""Cross-validation over the detectors, which chooses gamma and the penalty, and sizes intervals."""
 
+import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +12,17 @@ from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
 from rlflow.evaluation.metrics import wape
 from rlflow.evaluation.splits import count_folds
-from rlflow.methods.inverse_chain.descent import Descent
+from rlflow.methods.inverse_chain.descent import Descent, solve
 from rlflow.methods.inverse_chain.objective import ChainObjective, ObjectiveValue
 
 GRIDS = {"penalty": (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0), "gamma": (0.1, 0.5, 0.9, 1.0)}
 FIRST_PENALTY, FIRST_GAMMA = 0.03, 0.5
 ENOUGH_HELD_OUT = 400  # counts; further folds are skipped
 LEAST_GAIN = 0.01  # a neighbour on the grid must cut the error by this share, or it is chance
+COVERAGE, DRAWS = 0.9, 16
+FEWEST = 9  # held-out counts; with fewer, even the largest error is below the 90% point
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +92,51 @@ class Search:
         if key not in self.trials:
             thetas, estimates = [], []
             for index, (held_out, start) in enumerate(zip(self.folds, starts, strict=True)):
-                task = f"Validating gamma {key[0]:g}, penalty {key[1]:g}"
-                self.monitor.progress(task, index, len(self.folds))
+                stage = f"Validating gamma {key[0]:g}, penalty {key[1]:g}"
+                self.monitor.progress(stage, index, len(self.folds))
                 point = self.descent.minimise(objective.without(held_out), start)[0]
                 thetas.append(point.theta)
                 estimates.append(point.flows().at(objective.counts)[held_out])
             self.trials[key] = Trial(objective, self.folds, thetas, np.concatenate(estimates))
         return self.trials[key]
+
+
+def intervals(
+    point: ObjectiveValue, trial: Trial | None, rng: np.random.Generator, monitor: Monitor
+) -> tuple[Floats, Floats] | tuple[None, None]:
+    """Conformal bounds on log(flow + floor), calibrated on the counts that saw traffic."""
+    if trial is None or (trial.held_out > 0).sum() < FEWEST:
+        logger.info("there are no intervals: they need %d counts above 0 to hold out", FEWEST)
+        return None, None
+    counts, spreads = trial.objective.counts, []
+    for fold, held_out in enumerate(trial.folds):
+        monitor.progress("Calibrating the intervals", fold, len(trial.folds) + 1)
+        fitted = trial.point(fold)
+        changes = [counts.predict(*change) for change in _draws(fitted, rng)]
+        spreads.append(_log_spread(fitted, fitted.flows().at(counts), changes)[held_out])
+    scores = np.sort((trial.log_errors / np.concatenate(spreads))[trial.held_out > 0])
+    quantile = scores[int(np.ceil(COVERAGE * (len(scores) + 1))) - 1]
+    flows, floor = point.flows().links, point.objective.floor
+    spread = _log_spread(point, flows, [links for links, _ in _draws(point, rng)])
+    growth = np.expm1(quantile * spread)
+    lower = flows - (flows + floor) * growth / (1 + growth)
+    return np.maximum(lower, 0), flows + (flows + floor) * growth
+
+
+def _draws(point: ObjectiveValue, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+    """Changes of the flows under the linearised posterior, by Matheron's rule.
+
+    The prior is standard normal, and the penalty is the variance of a residual.
+    """
+    penalty = point.objective.penalty
+    for _ in range(DRAWS):
+        prior = rng.standard_normal(len(point.theta))
+        misfit = point.push(prior) + np.sqrt(penalty) * rng.standard_normal(len(point.residuals))
+        weights = solve(lambda x: point.push(point.pull(x)) + penalty * x, misfit, 0.05)
+        yield point.push_flows(prior - point.pull(weights))
+
+
+def _log_spread(point: ObjectiveValue, flows: Floats, changes: list[Floats]) -> Floats:
+    """The root of the standard deviation, since a linearisation overstates the large ones."""
+    variance = np.mean(np.square(changes), axis=0) / (flows + point.objective.floor) ** 2
+    return (variance + point.objective.penalty) ** 0.25

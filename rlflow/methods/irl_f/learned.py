@@ -12,9 +12,8 @@ from rlflow.core.mdp import TabularMDP
 from rlflow.core.monitor import StagedCheckpoint
 from rlflow.rewards.linear import LinearReward
 from rlflow.rewards.training.effects import LinearPart
-from rlflow.rewards.training.feasible_set import Everywhere
 from rlflow.rewards.training.fit import Learned, learn_reward
-from rlflow.rewards.training.problem import LogLikelihood, TrainingProblem
+from rlflow.rewards.training.problem import Everywhere, LogLikelihood, TrainingProblem
 from rlflow.rewards.training.settings import RewardSettings
 from rlflow.solvers.soft_vi.autograd import soft_value
 
@@ -29,9 +28,11 @@ def learn_from_probes(
     journal: StagedCheckpoint,
 ) -> Learned:
     """Maximum likelihood, which for ``gamma = 1`` is the matching of features (Eq. 11)."""
-    task = TrainingProblem(network, probes, partial(probe_likelihood, network, mdp), Everywhere())
+    problem = TrainingProblem(
+        network, probes, partial(probe_likelihood, network, mdp), Everywhere()
+    )
     flat = np.zeros(len(linear.weights))
-    return learn_reward(task, LinearPart(linear, flat, flat), settings, rng, journal)
+    return learn_reward(problem, LinearPart(linear, flat, flat), settings, rng, journal)
 
 
 def probe_likelihood(network: Network, mdp: TabularMDP, trips: Trips) -> LogLikelihood:

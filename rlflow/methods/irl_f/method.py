@@ -15,12 +15,11 @@ from rlflow.features.build import build_features, with_u_turn
 from rlflow.methods.irl_f.clad import estimate_population
 from rlflow.methods.irl_f.gradient_ascent import solve_by_gradient_ascent
 from rlflow.methods.irl_f.learned import learn_from_probes
-from rlflow.methods.irl_f.model import IrlFModel
+from rlflow.methods.irl_f.matching import first_guess
+from rlflow.methods.irl_f.model import RULES, IrlFModel, scaling_factor
 from rlflow.methods.irl_f.paths import MaxEntPaths
 from rlflow.methods.irl_f.problem import FittedWeights, Problem, count_features
-from rlflow.methods.irl_f.scaling import RULES, scaling_factor
 from rlflow.methods.irl_f.staged import StagedSolver
-from rlflow.methods.irl_f.warm_start import first_guess
 from rlflow.rewards.linear import LinearReward
 from rlflow.rewards.training.settings import Gnn, RewardSettings
 
@@ -91,20 +90,20 @@ class IrlF:
             counts,
             population.size,
         )
-        reward, findings = None, Diagnostics()
+        reward, diagnostics = None, Diagnostics()
         if self.solver == "paper":
             solution = solve_by_gradient_ascent(
                 problem, self.learning_rate, self.tolerance, self.max_steps, rng, monitor
             )
         else:
-            move_starts, journal = self.starts == "fitted", StagedCheckpoint(monitor)
-            solver = StagedSolver(problem, move_starts, self.tolerance, self.max_steps, journal)
+            move_starts, checkpoint = self.starts == "fitted", StagedCheckpoint(monitor)
+            solver = StagedSolver(problem, move_starts, self.tolerance, self.max_steps, checkpoint)
             probes = solver.match_probes(first_guess(network, problem))
             if self.reward != "linear":
                 linear = LinearReward(tuple(names), features.names, probes.probe_weights / units)
                 settings = self._reward_settings()
-                learned = learn_from_probes(network, routes, mdp, linear, settings, rng, journal)
-                reward, findings = learned.reward, learned.findings
+                learned = learn_from_probes(network, routes, mdp, linear, settings, rng, checkpoint)
+                reward, diagnostics = learned.reward, learned.findings
                 paths = replace(problem.unrewarded, turn_reward=reward.rewards(network).turns)
                 probes = FittedWeights(
                     paths, reward.linear.weights * units, np.empty(0), learned.status
@@ -124,7 +123,7 @@ class IrlF:
             solution.validation,
             solution.status if population.status.converged else population.status,
             reward,
-            findings,
+            diagnostics,
         )
 
     def for_refit(self, model: IrlFModel) -> "IrlF":

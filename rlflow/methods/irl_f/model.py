@@ -1,16 +1,23 @@
-"""A fitted IRL-F model."""
+"""A fitted IRL-F model, and its scale from visits per trip to vehicles (Eqs. 20 and 21)."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from rlflow.core import Flows, Network, Status, Trips
+from rlflow.core import Counts, Flows, Network, Status, Trips
 from rlflow.core.arrays import Floats
 from rlflow.core.charts import Diagnostics
+from rlflow.core.counts import expansion_factor
 from rlflow.core.stored import stored
 from rlflow.methods.irl_f.paths import MaxEntPaths
 from rlflow.rewards.learned import LearnedReward
+from rlflow.solvers.soft_vi.iteration import Visitation
+
+RULES = ("ratio_of_sums", "mean_of_ratios")
+
+logger = logging.getLogger(__name__)
 
 
 @stored("irl_f")
@@ -55,3 +62,25 @@ class IrlFModel:
         known = {name: value for name, value in metrics.items() if value is not None}
         tables = {"count_noise": self.validation} if len(self.validation) else {}
         return Diagnostics(known, tables) + self.findings
+
+
+def scaling_factor(visits: Visitation, counts: Counts, rule: str) -> float:
+    """The number of trips at which the visits best explain the counts."""
+    loads = counts.predict(visits.links, visits.turns)
+    pooled = expansion_factor(loads, counts)
+    if rule == "ratio_of_sums":
+        return pooled
+    reached = loads > 0
+    if (left_out := np.flatnonzero(~reached)).size:
+        logger.warning(
+            "mean_of_ratios leaves out %d counts that no trip can reach, such as %s",
+            *(left_out.size, counts.names[left_out[0]]),
+        )
+    mean = float(np.mean(counts.values[reached] / loads[reached]))  # Eq. 20
+    if mean > 2 * pooled:
+        logger.warning(
+            "mean_of_ratios gives %.3g times the trips of ratio_of_sums, "
+            "because some counted links are rarely visited",
+            mean / pooled,
+        )
+    return mean

@@ -13,9 +13,8 @@ from rlflow.core.errors import check_choice
 from rlflow.core.monitor import Monitor
 from rlflow.features.build import build_features
 from rlflow.methods.ru_irl.maximum import Maximum, maximise
-from rlflow.methods.ru_irl.objective import RouteObjective
+from rlflow.methods.ru_irl.objective import Prior, Priors, RouteObjective
 from rlflow.methods.ru_irl.posterior import CoefficientPosterior, Sampler
-from rlflow.methods.ru_irl.priors import Prior, Priors
 from rlflow.models.route_choice.likelihood import RouteLikelihood
 from rlflow.rewards.linear import LinearReward, Rewards
 

@@ -11,16 +11,15 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.core.charts import Diagnostics
 from rlflow.core.monitor import Monitor, StagedCheckpoint
 from rlflow.methods.ru_irl.model import RuIrlModel
-from rlflow.methods.ru_irl.priors import Prior, Priors
+from rlflow.methods.ru_irl.objective import Prior, Priors
 from rlflow.models.route_choice.ends import TripEnds
 from rlflow.models.route_choice.likelihood import RouteLikelihood
 from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.learned import LearnedReward, TurnEffects
 from rlflow.rewards.linear import LinearReward
 from rlflow.rewards.training.effects import LinearPart
-from rlflow.rewards.training.feasible_set import Everywhere, FeasibleSet
 from rlflow.rewards.training.fit import learn_reward
-from rlflow.rewards.training.problem import TrainingProblem
+from rlflow.rewards.training.problem import Everywhere, FeasibleSet, TrainingProblem
 from rlflow.rewards.training.settings import RewardSettings
 from rlflow.solvers.elimination import Engine
 
@@ -46,10 +45,13 @@ def extend(
 ) -> RuIrlModel:
     """From the linear model. Its standard errors, AIC and BIC do not hold under a penalty."""
     routing = model.routing
-    task = TrainingProblem(
-        model.network, trips, lambda some: RouteLikelihood(routing, some).total, _region(routing)
+    problem = TrainingProblem(
+        model.network,
+        trips,
+        lambda some: RouteLikelihood(routing, some).total,
+        _feasible_set(routing),
     )
-    learned = learn_reward(task, linear, settings, rng, StagedCheckpoint(monitor))
+    learned = learn_reward(problem, linear, settings, rng, StagedCheckpoint(monitor))
     weights = learned.reward.linear.weights
     table = pd.DataFrame({"name": linear.reward.names, "estimate": weights, "std_error": np.nan})
     return replace(
@@ -73,7 +75,7 @@ def transfer(model: RuIrlModel, network: Network, trips: Trips) -> RuIrlModel:
     if not isinstance(reward, LearnedReward):
         raise InputError(f"a reward of the kind {type(reward).__name__} cannot be transferred")
     routing, reward = replace(model.routing, network=network), reward.without_effects()
-    repair = _region(routing).repair(reward.rewards(network).turns)
+    repair = _feasible_set(routing).repair(reward.rewards(network).turns)
     if repair.any():
         logger.warning(
             "the reward has no values here, so %d turns, such as %s, cost up to %.2g more",
@@ -85,7 +87,7 @@ def transfer(model: RuIrlModel, network: Network, trips: Trips) -> RuIrlModel:
     )
 
 
-def _region(routing: Routing) -> FeasibleSet | Everywhere:
+def _feasible_set(routing: Routing) -> FeasibleSet | Everywhere:
     if routing.gamma < 1:
         return Everywhere()
     solver = routing.solver

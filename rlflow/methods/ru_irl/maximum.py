@@ -78,13 +78,13 @@ def _climb(
     for step in range(max_steps):
         sizes, directions = np.linalg.eigh(basis.T @ information @ basis)
         directions, sizes = basis @ directions, np.maximum(sizes, 1e-14)
-        slopes = directions.T @ gradient
-        gain = float(slopes**2 @ (1 / sizes)) / 2
+        components = directions.T @ gradient
+        gain = float(components**2 @ (1 / sizes)) / 2
         monitor.log(step, {"ru_irl/log_likelihood": value, "ru_irl/newton_gain": gain})
         monitor.progress("Maximising the likelihood", step)
         if gain < GAIN:
             return point, information, Status(True, step, gain)
-        move = directions @ _damped(slopes, sizes, radius)
+        move = directions @ _damped(components, sizes, radius)
         try:
             new_value, new_gradient, _ = objective.evaluate(point + move)
         except SolverError:
@@ -107,12 +107,12 @@ def _climb(
     return point, information, Status(False, max_steps, gain, message)
 
 
-def _damped(slopes: Floats, sizes: Floats, radius: float) -> Floats:
+def _damped(components: Floats, sizes: Floats, radius: float) -> Floats:
     """The Newton step in the eigenbasis, damped until it is within the radius."""
-    damping, most = 0.0, np.linalg.norm(slopes) / radius
-    while np.linalg.norm(slopes / (sizes + damping)) > radius:
+    damping, most = 0.0, np.linalg.norm(components) / radius
+    while np.linalg.norm(components / (sizes + damping)) > radius:
         damping = max(2 * damping, most / 2**20)
-    return slopes / (sizes + damping)
+    return components / (sizes + damping)
 
 
 def _curvature(

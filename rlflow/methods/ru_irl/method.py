@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -9,20 +10,50 @@ import numpy as np
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice, check_setting, checked_fit
+from rlflow.core.layout import has_map
+from rlflow.core.link_quantities import LENGTHS, TIMES
 from rlflow.core.monitor import SILENT, Monitor
-from rlflow.methods.ru_irl.defaults import default_features
+from rlflow.features.build import build_features
 from rlflow.methods.ru_irl.estimation import Estimate, Estimation
 from rlflow.methods.ru_irl.learned import extend, linear_part
 from rlflow.methods.ru_irl.model import RuIrlModel
+from rlflow.methods.ru_irl.objective import Prior
 from rlflow.methods.ru_irl.posterior import Sampler
-from rlflow.methods.ru_irl.priors import Prior
 from rlflow.models.route_choice.ends import TripEnds
 from rlflow.models.route_choice.likelihood import RouteLikelihood
 from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.linear import Rewards
 from rlflow.rewards.training.settings import Gnn, RewardSettings
 
+NEVER = -20.0  # the coefficient of a kind of turn that no trip makes
+
 logger = logging.getLogger(__name__)
+
+
+def default_features(network: Network, trips: Trips) -> tuple[list[str], dict[str, float]]:
+    """A time, else a length, and the built-in features that vary. Also those to hold fixed."""
+    columns = {**network.turn_attributes, **network.link_attributes}
+
+    def usable(name: str) -> bool:
+        if name not in columns or columns[name].dtype != np.float64:
+            return False
+        if unknown := int((~np.isfinite(columns[name])).sum()):
+            logger.warning("%s is no default feature: %d of its values are missing", name, unknown)
+        return not unknown and columns[name].nunique() > 1
+
+    names = [*islice(filter(usable, (*TIMES, *LENGTHS)), 1), "link_constant"]
+    derived = {"left_turn": has_map(network), "u_turn": True}
+    fixed, loads = {}, trips.turn_loads(network)
+    for name, possible in derived.items():
+        if usable(name) or (name not in columns and possible and network.nodes is not None):
+            made = build_features(network, [name]).turns
+            if made.nnz:
+                names.append(name)
+                if not trips.has_gaps and not (made.T @ loads).any():
+                    fixed[name] = NEVER
+                    logger.info("no trip makes a %s, so its coefficient is held at %g", name, NEVER)
+    logger.info("the features are %s. method.features=[...] chooses others", ", ".join(names))
+    return names, fixed
 
 
 @dataclass

@@ -8,7 +8,7 @@ from rlflow.core import Status
 from rlflow.core.arrays import Floats
 from rlflow.core.ride_mdp import RideMDP
 from rlflow.evaluation.metrics import turn_mismatch
-from rlflow.methods.seirl.zone import Zone
+from rlflow.methods.seirl.likelihood import Zone
 from rlflow.models.fleet.drivers import SOLVERS
 from rlflow.solvers.fleet.equilibrium import FleetState
 from rlflow.solvers.fleet.tally import SLOT

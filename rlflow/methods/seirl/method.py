@@ -16,9 +16,8 @@ from rlflow.core.monitor import SILENT, Monitor, StagedCheckpoint
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.methods.seirl.features import CostFeatures, cost_features, map_features
 from rlflow.methods.seirl.learning import match_equilibria
-from rlflow.methods.seirl.likelihood import likelihood_weights
+from rlflow.methods.seirl.likelihood import Zone, likelihood_weights
 from rlflow.methods.seirl.model import SeirlModel
-from rlflow.methods.seirl.zone import Zone
 from rlflow.models.fleet.drivers import SOLVERS, Costs
 from rlflow.solvers.fleet.markets import Markets, estimate_markets
 from rlflow.solvers.fleet.tally import days_of, tally, zone_name
@@ -94,7 +93,7 @@ class Seirl:
         per_turn = np.array([features.per_turn(row) for row in weights])[zone_of_context]
         costs = Costs(weights[zone_of_context, 0], per_turn, self.gamma, self.bonus, self.solver)
         labels = [
-            f"{zone_name(zone)} {of}" for zone in zones for of in ("minutes", *features.names)
+            f"{zone_name(zone)} {name}" for zone in zones for name in ("minutes", *features.names)
         ]
         rewards = -weights[:, : features.num_shared].ravel()
         worst = max(statuses, key=lambda status: (not status.converged, status.residual))
@@ -139,13 +138,13 @@ class Seirl:
     def _fit_zone(
         self, zone: Zone, name: str, index: int, seed: list[int], monitor: Monitor
     ) -> tuple[Floats, Status]:
-        task = f"Learning the costs of {name}"
+        stage = f"Learning the costs of {name}"
 
         def on_step(step: int, mismatch: float) -> None:
-            monitor.progress(task, step + 1, self.iterations)
+            monitor.progress(stage, step + 1, self.iterations)
             monitor.log(index * self.iterations + step, {"train/mismatch": mismatch})
 
-        monitor.progress(task, 0, self.iterations)
+        monitor.progress(stage, 0, self.iterations)
         weights, status = zone.plain_weights(), Status(True)
         if self.start == "likelihood":
             weights, status = likelihood_weights(zone)

@@ -78,10 +78,10 @@ class FleetModel:
         return self._daily_flows(self.states)
 
     def simulate_fleet(self, scenario: FleetScenario) -> FleetChange:
-        after, findings = apply_scenario(
+        after, diagnostics = apply_scenario(
             scenario, self.part, self.markets, self.drivers, self.states
         )
-        return FleetChange(self.flows(), self._daily_flows(after), findings)
+        return FleetChange(self.flows(), self._daily_flows(after), diagnostics)
 
     def diagnostics(self) -> Diagnostics:
         markets = self.markets

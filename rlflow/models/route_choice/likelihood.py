@@ -70,7 +70,7 @@ class RouteLikelihood:
         return starts @ first.double() + loads @ turns.double() + weights @ corrections
 
     def of_each(self, rewards: Rewards) -> Floats:
-        """The log-likelihood of one making of each trip; -inf if it is impossible."""
+        """The log-likelihood of each trip, per traversal; -inf if it is impossible."""
         corrections = self.corrections(torch.tensor(rewards.first), torch.tensor(rewards.turns))
         scores = self.routing.earned(self.trips, rewards.first, rewards.turns) + corrections.numpy()
         return np.where(self.routing.possible(self.trips), scores, -np.inf)

@@ -81,7 +81,7 @@ class PenalisedLikelihood:
     ) -> State:
         self._inside = start
         point, status = find_stationary(
-            self._slope, start, tolerance=tolerance, max_steps=max_steps, on_step=report
+            self._gradient, start, tolerance=tolerance, max_steps=max_steps, on_step=report
         )
         return {"point": point, "ending": np.array([status.steps, status.residual])}
 
@@ -93,7 +93,7 @@ class PenalisedLikelihood:
             network
         )
 
-    def _slope(self, point: Floats) -> Gradient:
+    def _gradient(self, point: Floats) -> Gradient:
         design, rewards = self.design, self.design.rewards(self.base, point)
         first, turns = (torch.tensor(x, requires_grad=True) for x in (rewards.first, rewards.turns))
         try:
@@ -157,14 +157,16 @@ def choose_sd(
 
 
 def _rough_fit(
-    problem: PenalisedLikelihood, start: Floats, fold: int, journal: StagedCheckpoint
+    problem: PenalisedLikelihood, start: Floats, fold: int, checkpoint: StagedCheckpoint
 ) -> Floats:
     stage = f"Validating effect_sd={problem.sd:g}, fold {fold + 1}"
 
     def report(step: int, gain: float) -> None:
-        journal.progress(stage, step)
+        checkpoint.progress(stage, step)
 
-    result = journal.once(stage, lambda: problem.solve(start, ROUGH_TOLERANCE, ROUGH_STEPS, report))
+    result = checkpoint.once(
+        stage, lambda: problem.solve(start, ROUGH_TOLERANCE, ROUGH_STEPS, report)
+    )
     return result["point"]
 
 

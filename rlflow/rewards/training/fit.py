@@ -77,8 +77,8 @@ def learn_reward(
     return Learned(reward, findings, status)
 
 
-def _with_values(task: TrainingProblem, rewards: Rewards) -> tuple[Rewards, Floats]:
-    repair = task.region.repair(rewards.turns)
+def _with_values(problem: TrainingProblem, rewards: Rewards) -> tuple[Rewards, Floats]:
+    repair = problem.region.repair(rewards.turns)
     return Rewards(rewards.first, rewards.turns + repair), repair
 
 

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats, Ints, check_indices, sum_by
 from rlflow.core.fleet import Rides, Traces
+from rlflow.core.link_quantities import link_lengths
 from rlflow.core.subnetwork import Subnetwork
-from rlflow.solvers.fleet.gaps import fill_gaps
+from rlflow.solvers.shortest_paths import close_gaps
 
 SLOT, SLOTS_IN_A_DAY = 30, 48  # minutes; slot 14 starts at 07:00
 SLOTS_IN_A_ZONE, FIRST_ZONE_SLOT = 6, 14  # the paper's time zones: 07:00-10:00, 10:00-13:00, ...
@@ -19,6 +20,22 @@ MIN_RIDES = 10  # in a half hour of the day, over all days
 UNMATCHED_SHARE = 0.1  # fewer rides than this follow a link entered in the half hour before
 
 logger = logging.getLogger(__name__)
+
+
+def fill_gaps(network: Network, traces: Traces) -> Traces:
+    """Left open, a gap would look like a turn that nobody takes. Times are shared by length.
+
+    A gap stays if no path closes it, or if it leads back to the same link.
+    """
+    if not traces.trips.has_gaps:
+        return traces
+    trips, lengths = close_gaps(network, traces.trips, "trace"), link_lengths(network)
+    assert trips.times is not None
+    distance = lengths[trips.links] + 1e-6 * lengths.mean()  # a path may have no length at all
+    entered, times = np.cumsum(distance) - distance, trips.times.copy()
+    new = np.isnan(times)
+    times[new] = np.interp(entered[new], entered[~new], times[~new])
+    return Traces(replace(trips, times=times))
 
 
 def clock(slot: int) -> str:

@@ -132,7 +132,7 @@ def soft_value_iteration(
         soft_kernels.backup(*model, later, values[0], turns[0], stops[0])
         steps, change, later = steps + 1, _relative_change(later, values[0]), values[0].copy()
     message = (
-        f"the values still changed by {change:.1e} after {steps} steps. If cycles pay, "
+        f"the values still changed by {change:.1e} after {steps} steps. If cycles gain reward, "
         "no value function exists. Try lower rewards, a lower gamma, a horizon or more steps."
     )
     converged = change <= tolerance

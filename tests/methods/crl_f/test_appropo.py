@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Response
 from rlflow.methods.crl_f.cache import reweight
-from rlflow.methods.crl_f.target import Ball, Target
+from rlflow.methods.crl_f.constraints import Ball, Target
 
 
 class Cube:

@@ -7,10 +7,10 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
 from rlflow.methods.fusion import gaussian
+from rlflow.methods.fusion.candidates import splice
+from rlflow.methods.fusion.gaussian import screen
+from rlflow.methods.fusion.posterior import project
 from rlflow.methods.fusion.prior import BELIEFS, build_prior
-from rlflow.methods.fusion.projection import project
-from rlflow.methods.fusion.screening import screen
-from rlflow.methods.fusion.splices import splice
 from rlflow.methods.fusion.uncertainty import LinkCovariance, choose_detectors
 from rlflow.methods.fusion.variances import fit_variances, negative_log_likelihood, neighbourhoods
 

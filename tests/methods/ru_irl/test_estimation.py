@@ -9,8 +9,8 @@ from rlflow.datasets.borlange import Borlange
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.files import Files
 from rlflow.methods.ru_irl import RuIrl
+from rlflow.methods.ru_irl.objective import Prior
 from rlflow.methods.ru_irl.posterior import Sampler
-from rlflow.methods.ru_irl.priors import Prior
 from tests.monitors import Interrupting
 
 CYCLES = Network.from_links(

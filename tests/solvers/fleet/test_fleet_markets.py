@@ -8,9 +8,8 @@ from rlflow.core import InputError, Network, Trips
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.datasets.fleet.world import PATIENCE
-from rlflow.solvers.fleet.gaps import fill_gaps
 from rlflow.solvers.fleet.markets import estimate_markets
-from rlflow.solvers.fleet.tally import tally, zone_name, zone_of
+from rlflow.solvers.fleet.tally import fill_gaps, tally, zone_name, zone_of
 from tests.fleets import morning
 
 LINKS = {"spur": ("X", "A"), "a": ("A", "B"), "b": ("B", "C"), "c": ("C", "D"), "d": ("D", "A")}

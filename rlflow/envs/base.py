@@ -1,7 +1,8 @@
-"""Frames for ``rgb_array`` rendering."""
+"""What the environments share: their defaults, and frames for ``rgb_array`` rendering."""
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import product
 from typing import Any, TypeVar
 
 import gymnasium as gym
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from rlflow.core import Network
-from rlflow.core.errors import check_choice
+from rlflow.core.arrays import Floats
+from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.layout import drawing
 
 SIZE, MARGIN = 512, 16  # pixels
@@ -61,3 +63,19 @@ class DrawnEnv(gym.Env[Observed, Any]):
             return None
         layers = (goals, "seagreen", width), (route, "royalblue", 4), (route[-1:], "red", 6)
         return self._canvas.frame(layers)
+
+
+def checked_table(name: str, values: Floats | None, size: int, default: float) -> Floats:
+    table = np.full(size, default) if values is None else np.array(values, dtype=np.float64)
+    check_setting(f"the shape of {name}", table.shape, table.shape == (size,), f"({size},)")
+    return table
+
+
+def small_grid(size: int = 4) -> Network:
+    places = {f"{x}{y}": (float(x), float(y)) for x, y in product(range(size), repeat=2)}
+    links = {
+        f"{a}-{b}": (a, b)
+        for (a, here), (b, there) in product(places.items(), repeat=2)
+        if abs(here[0] - there[0]) + abs(here[1] - there[1]) == 1
+    }
+    return Network.from_links(links, coordinates=places)
