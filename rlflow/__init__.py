@@ -21,6 +21,8 @@ _EXPORTS = {
     "rlflow.methods.seirl": ["Seirl"],
     "rlflow.methods.irl_f": ["IrlF"],
     "rlflow.methods.ru_irl": ["RuIrl"],
+    "rlflow.datasets.base": ["Dataset"],
+    "rlflow.evaluation.comparison": ["compare_methods"],
     "rlflow.experiments.models": ["load_model", "save_model"],
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)

@@ -13,7 +13,7 @@ from rlflow.core import Counts, Network, Trips
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.fleet.sources import TaxiCity
 from rlflow.datasets.park import Park
-from rlflow.experiments.fit.inputs import fit_method
+from rlflow.evaluation.fitting import fit_method
 from rlflow.io.model_store import FORMAT_VERSION
 from rlflow.methods.ru_irl.posterior import Sampler
 from rlflow.rewards.training.settings import Gnn

@@ -10,6 +10,7 @@ from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import InputError, check_setting
 from rlflow.core.flows import Flows
+from rlflow.core.protocols import can
 from rlflow.core.trips import Trips
 
 
@@ -118,7 +119,8 @@ class FleetChange:
 
 
 @runtime_checkable
+@can("simulate a taxi fleet")
 class SimulatesFleet(Protocol):
-    """simulate a taxi fleet"""
+    """Simulates a taxi fleet in a scenario."""
 
     def simulate_fleet(self, scenario: FleetScenario) -> FleetChange: ...

@@ -22,6 +22,20 @@ from rlflow.core.status import Status
 from rlflow.core.trips import Trips
 
 Capability = TypeVar("Capability")
+Class = TypeVar("Class", bound=type)
+
+ROUTE_CHOICE = ". Fit a model of route choice for that, such as method=ru_irl"
+_LACKING: dict[type, str] = {}
+
+
+def can(action: str, advice: str = "") -> Callable[[Class], Class]:
+    """Give a capability the words with which ``require`` refuses a model that lacks it."""
+
+    def register(capability: Class) -> Class:
+        _LACKING[capability] = action + advice
+        return capability
+
+    return register
 
 
 class Model(Protocol):
@@ -62,38 +76,43 @@ class ReusesSettings(Protocol):
 
 
 @runtime_checkable
+@can("fit itself to other counts")
 class Refits(Protocol):
-    """fit itself to other counts"""
+    """Fits itself to other counts."""
 
     def refit(self, counts: Counts) -> Model:
         """Quicker than a new fit. It reuses nothing that the first counts shaped."""
 
 
 @runtime_checkable
+@can("estimate link flows")
 class HasFlows(Protocol):
-    """estimate link flows"""
+    """Estimates link flows."""
 
     def flows(self) -> Flows: ...
 
 
 @runtime_checkable
+@can("sample trips")
 class SamplesTrips(Protocol):
-    """sample trips"""
+    """Samples trips."""
 
     def sample(self, size: int, rng: np.random.Generator) -> Trips: ...
 
 
 @runtime_checkable
+@can("give the likelihood of trips", ROUTE_CHOICE)
 class ScoresTrips(Protocol):
-    """give the likelihood of trips. Fit method=ru_irl for that"""
+    """Gives the likelihood of trips."""
 
     def log_likelihood(self, trips: Trips) -> Floats:
         """Of each trip, per traversal; -inf if the model cannot make it."""
 
 
 @runtime_checkable
+@can("predict the next link", ROUTE_CHOICE)
 class PredictsNextLink(Protocol):
-    """predict the next link. Fit method=ru_irl for that"""
+    """Predicts the next link."""
 
     def next_turns(self, trips: Trips, visits: Ints) -> Floats:
         """The probability of each turn out of ``trips.links[visits]``, in the order of
@@ -101,8 +120,9 @@ class PredictsNextLink(Protocol):
 
 
 @runtime_checkable
+@can("predict destinations")
 class PredictsDestinations(Protocol):
-    """predict destinations"""
+    """Predicts destinations."""
 
     def likely_destinations(self, trips: Trips, most: int) -> pd.DataFrame: ...
 
@@ -110,11 +130,18 @@ class PredictsDestinations(Protocol):
 
 
 @runtime_checkable
-class ChoosesRoutes(Protocol):
-    """choose routes between given ends. Fit method=ru_irl for that"""
+@can("choose routes to a known destination", ROUTE_CHOICE)
+class PredictsTurns(Protocol):
+    """Predicts the next link of a trip whose destination is known."""
 
     def turn_utilities(self, trips: Trips, visits: Ints) -> Floats:
         """Like ``next_turns``, but as log-odds, and with each trip's destination known."""
+
+
+@runtime_checkable
+@can("explain a trip turn by turn", ROUTE_CHOICE)
+class ExplainsTrips(Protocol):
+    """Says which turns of a trip are surprising, and what likelihood is usual."""
 
     def step_log_probabilities(self, trips: Trips) -> Floats:
         """For each visit, of getting there from the one before. NaN where nothing was chosen."""
@@ -122,37 +149,72 @@ class ChoosesRoutes(Protocol):
     def typical_log_likelihood(self, trips: Trips) -> tuple[Floats, Floats]:
         """The mean and standard deviation over the model's own routes between each trip's ends."""
 
+
+@runtime_checkable
+@can("fill gaps in trips", ROUTE_CHOICE)
+class FillsGaps(Protocol):
+    """Completes trips that were seen only in part."""
+
     def fill_gaps(self, trips: Trips) -> Trips:
         """With the most likely links in each gap."""
+
+
+@runtime_checkable
+@can("choose routes between given links", ROUTE_CHOICE)
+class FindsBestRoute(Protocol):
+    """Finds the most likely route."""
 
     def best_route(self, first: int, last: int) -> Trips:
         """The most likely trip with these first and last links."""
 
+
+@runtime_checkable
+@can("choose routes for a demand", ROUTE_CHOICE)
+class SamplesDemand(Protocol):
+    """Draws trips for an origin-destination matrix."""
+
     def sample_demand(self, demand: Demand, size: int | None, rng: np.random.Generator) -> Trips:
         """By default, as many trips as the demand holds."""
+
+
+@runtime_checkable
+@can("choose routes in a changed network", ROUTE_CHOICE)
+class AssignsDemand(Protocol):
+    """Loads a demand on a network."""
 
     def assign(self, scenario: Scenario, monitor: Monitor = SILENT) -> Assigned:
         """The flows in a changed network, or for another demand."""
 
 
 @runtime_checkable
+@can("choose routes between given ends", ROUTE_CHOICE)
+class ChoosesRoutes(
+    PredictsTurns, ExplainsTrips, FillsGaps, FindsBestRoute, SamplesDemand, AssignsDemand, Protocol
+):
+    """All that a model of route choice can do. A command asks only for the part that it uses."""
+
+
+@runtime_checkable
+@can("list reward coefficients")
 class HasCoefficients(Protocol):
-    """list reward coefficients"""
+    """Lists reward coefficients."""
 
     def coefficients(self) -> pd.DataFrame:
         """The columns ``name``, ``estimate`` and ``std_error``."""
 
 
 @runtime_checkable
+@can("describe its own fit")
 class HasDiagnostics(Protocol):
-    """describe its own fit"""
+    """Describes its own fit."""
 
     def diagnostics(self) -> Diagnostics: ...
 
 
 @runtime_checkable
+@can("compare itself with data that it was not fitted to")
 class HasAssessment(Protocol):
-    """compare itself with data that it was not fitted to"""
+    """Compares itself with data that it was not fitted to."""
 
     @property
     def assess(self) -> Callable[..., Diagnostics]:
@@ -161,8 +223,9 @@ class HasAssessment(Protocol):
 
 
 def require(model: object, capability: Callable[..., Capability]) -> Capability:
-    """The model, if it has the capability. A capability's docstring completes "cannot ..."."""
+    """The model, if it has the capability."""
     assert isinstance(capability, type)
     if not isinstance(model, capability):
-        raise InputError(f"this kind of model cannot {capability.__doc__}")
+        action = _LACKING.get(capability, capability.__doc__)
+        raise InputError(f"this kind of model cannot {action}")
     return cast(Capability, model)

@@ -1,11 +1,11 @@
 """What a data set gives a run."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 from rlflow.core import Counts, Demand, Network, PriorFlows, Trips, Zones
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Bools, Floats
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.reach_rates import ReachRates
 
@@ -45,6 +45,14 @@ class Dataset:
     def observations(self) -> dict[str, Any]:
         """All that a fit may see."""
         return {k: v for k, v in self.contents().items() if not k.startswith(("true_", "test_"))}
+
+    def without_counts(self, held_out: Bools) -> Self:
+        """A link without a detector has no reach rates either."""
+        assert self.counts is not None
+        rates = self.reach_rates
+        if rates is not None:
+            rates = rates.without(self.counts.select(held_out).counted_links())
+        return replace(self, counts=self.counts.select(~held_out), reach_rates=rates)
 
 
 class Source(Protocol):

@@ -8,8 +8,8 @@ from rlflow.baselines import Ipf, Scaled
 from rlflow.core.protocols import HasFlows, Method, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.zhong import Zhong
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.crl_f import CrlF
 
 

@@ -9,8 +9,8 @@ from rlflow.core.protocols import HasFlows, Method, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, observe
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.fusion import Fusion, FusionModel
 
 PROBES = 10_000

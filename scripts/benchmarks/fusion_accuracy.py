@@ -16,8 +16,8 @@ from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.datasets.shanghai import Shanghai
 from rlflow.datasets.zhong import SCENARIOS, Zhong
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape, wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.fusion import Fusion
 from rlflow.methods.fusion.candidates import Kind
 from rlflow.methods.fusion.demand import end_nodes

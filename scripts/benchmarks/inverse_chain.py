@@ -10,8 +10,8 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, draw_counts
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.inverse_chain import InverseChain
 
 COUNTS = 2000

@@ -11,8 +11,8 @@ from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.envs import RoadNetworkEnv
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.methods.irl_f import IrlF
 from rlflow.solvers.soft_vi import soft_value_iteration
 

@@ -15,8 +15,8 @@ from rlflow.datasets.borlange import Borlange
 from rlflow.datasets.shanghai import TRAIN_SIZES, Shanghai
 from rlflow.datasets.streets import generate_streets
 from rlflow.datasets.zhong import Zhong
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import next_link_accuracy, uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.features.turns import turn_angles
 from rlflow.methods.irl_f import IrlF
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel

@@ -27,8 +27,8 @@ from rlflow.core.arrays import Floats
 from rlflow.core.protocols import HasFlows, Method, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, observe
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.io import read_counts, read_network, read_trips, write_sumo_routes
 from rlflow.methods.fusion import Fusion
 from rlflow.methods.irl_f import IrlF

@@ -5,8 +5,8 @@ import torch
 from rlflow.core import InputError, Trips
 from rlflow.datasets.city import GeneratedCity
 from rlflow.envs import RoadNetworkEnv
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.irl_f import IrlF
 from rlflow.methods.irl_f.learned import probe_likelihood

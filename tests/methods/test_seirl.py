@@ -9,7 +9,7 @@ from rlflow.core import InputError, Network
 from rlflow.core.fleet import FleetScenario, SimulatesFleet
 from rlflow.datasets.fleet import world as truth
 from rlflow.datasets.fleet.sources import TaxiCity
-from rlflow.experiments.fit.inputs import fit_method
+from rlflow.evaluation.fitting import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.io import write_gmns
 from rlflow.io.fleet import write_rides, write_traces

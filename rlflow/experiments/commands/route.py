@@ -7,7 +7,7 @@ import numpy as np
 
 from rlflow.core import Flows
 from rlflow.core.errors import check_setting
-from rlflow.core.protocols import ChoosesRoutes, ScoresTrips, require
+from rlflow.core.protocols import FindsBestRoute, ScoresTrips, require
 from rlflow.experiments.commands.question import Question
 from rlflow.experiments.run.job import Run
 from rlflow.io import write_trips
@@ -26,12 +26,14 @@ class Route(Question):
         check_setting("between", self.between, len(self.between) == 2, "two link ids: [ID,ID]")
         model = self.open_model()
         network = model.network
-        trip = require(model, ChoosesRoutes).best_route(*find_directed_links(network, self.between))
+        router = require(model, FindsBestRoute)
+        trip = router.best_route(*find_directed_links(network, self.between))
         self.start(run)
         write_trips(run.folder / "trips.csv", network, trip)
-        score = require(model, ScoresTrips).log_likelihood(trip)[0]
-        run.metrics |= {"links": len(trip.links), "log_likelihood": score}
-        run.metrics["probability"] = np.exp(score)
+        run.metrics["links"] = len(trip.links)
+        if isinstance(model, ScoresTrips):
+            score = model.log_likelihood(trip)[0]
+            run.metrics |= {"log_likelihood": score, "probability": np.exp(score)}
         text = " ".join(network.link_ids[trip.links])
         loads = Flows.of_trips(network, trip)
         return Page(

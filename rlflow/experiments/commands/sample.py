@@ -8,7 +8,7 @@ import numpy as np
 
 from rlflow.core import Flows
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.core.protocols import ChoosesRoutes, SamplesTrips, require
+from rlflow.core.protocols import SamplesDemand, SamplesTrips, require
 from rlflow.experiments.commands.question import DemandFile, Question
 from rlflow.experiments.run.job import Run
 from rlflow.io import read_demand, write_matsim_plans, write_sumo_routes, write_trips
@@ -39,7 +39,7 @@ class Sample(Question):
         model, rng = self.open_model(), np.random.default_rng(self.seed)
         network = model.network
         if self.data.demand:
-            router = require(model, ChoosesRoutes)
+            router = require(model, SamplesDemand)
             demand = read_demand(Path(self.data.demand).expanduser(), network)
             small = bool(self.n) or demand.total <= MAX_SIZE
             check_setting(

@@ -10,7 +10,7 @@ import pandas as pd
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.arrays import Floats
 from rlflow.core.charts import Chart
-from rlflow.core.protocols import ChoosesRoutes, ScoresTrips, require
+from rlflow.core.protocols import ExplainsTrips, FillsGaps, ScoresTrips, require
 from rlflow.experiments.commands.question import TripQuestion
 from rlflow.experiments.run.job import Run
 from rlflow.io import write_trips
@@ -37,12 +37,10 @@ class Score(TripQuestion):
         table = pd.DataFrame({"trip_id": trips.ids, "log_likelihood": scores, "anomaly": anomaly})
         table["anomaly_rank"] = table["anomaly"].rank(method="min", ascending=False).astype(int)
         table["links"] = trips.lengths
-        if isinstance(model, ChoosesRoutes):
+        if isinstance(model, ExplainsTrips):
             table = table.join(_surprises(network, trips, model.step_log_probabilities(trips)))
-            if trips.has_gaps:
-                write_trips(
-                    run.folder / "filled_trips.csv", network, model.fill_gaps(trips), "long"
-                )
+        if isinstance(model, FillsGaps) and trips.has_gaps:
+            write_trips(run.folder / "filled_trips.csv", network, model.fill_gaps(trips), "long")
         run.write_table("scores", table)
         possible = scores > -np.inf
         run.metrics["trips_impossible"] = trips.weights[~possible].sum()
@@ -57,7 +55,7 @@ class Score(TripQuestion):
 
 def _anomaly(model: object, trips: Trips, scores: Floats) -> tuple[Floats, str]:
     """A long trip is unlikely just for being long, so the likelihood alone would not be fair."""
-    if isinstance(model, ChoosesRoutes):
+    if isinstance(model, ExplainsTrips):
         try:
             mean, spread = model.typical_log_likelihood(trips)
         except InputError as error:

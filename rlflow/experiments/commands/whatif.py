@@ -12,11 +12,9 @@ from rlflow.core.arrays import Bools
 from rlflow.core.errors import check_setting
 from rlflow.core.fleet import FleetScenario, SimulatesFleet
 from rlflow.core.link_quantities import TIMES
-from rlflow.core.protocols import ChoosesRoutes, Model, require
+from rlflow.core.protocols import AssignsDemand, Model, require
 from rlflow.core.scenario import Scenario
 from rlflow.experiments.commands.question import DemandFile, Question
-from rlflow.experiments.fit.command import show_findings
-from rlflow.experiments.fit.flow_results import check_formats, write_flow_files
 from rlflow.experiments.run.job import Run
 from rlflow.io import read_demand
 from rlflow.io.link_changes import find_links, read_link_changes
@@ -58,7 +56,7 @@ class WhatIf(Question):
         return Page("rlflow whatif", f"{self.description} It ignores congestion.", summary, details)
 
     def _change_network(self, run: Run, model: Model) -> Page:
-        router, scenario = require(model, ChoosesRoutes), self._scenario(model)
+        router, scenario = require(model, AssignsDemand), self._scenario(model)
         self.start(run, self.changes, self.data.demand)
         # With another demand and a changed network, the comparison isolates the network's change.
         demand = scenario.demand if self.close or self.changes else None

@@ -19,19 +19,17 @@ from rlflow.core.protocols import (
     ScoresTrips,
 )
 from rlflow.datasets.base import Dataset
+from rlflow.evaluation.fitting import check_inputs, fit_method
 from rlflow.experiments.fit.check import of_given_inputs, sizes
 from rlflow.experiments.fit.flow_results import (
     Comparison,
-    check_formats,
     show_flows,
-    write_flow_files,
 )
 from rlflow.experiments.fit.holdout import hold_out
-from rlflow.experiments.fit.inputs import check_inputs, fit_method
 from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_metrics
 from rlflow.experiments.models import save_model
 from rlflow.experiments.run.job import Job, Run
-from rlflow.report.charts import chart_section
+from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
 from rlflow.report.page import Page, Section, listing
 
 FEW_COEFFICIENTS = 30  # more are an effect for each link or turn, which nobody reads as a list
@@ -124,12 +122,3 @@ def _findings(model: Model, data: Dataset) -> Diagnostics:
     if isinstance(model, HasAssessment) and not missing(model.assess, data.contents()):
         findings += call_by_name(model.assess, data.contents())
     return findings
-
-
-def show_findings(run: Run, findings: Diagnostics) -> list[Section]:
-    """Write the tables, and draw the charts."""
-    sections = [chart_section(chart) for chart in findings.charts]
-    for title, table in findings.tables.items():
-        run.write_table(title, table)
-        sections.append(Section(title.replace("_", " ").capitalize(), table=table))
-    return sections

@@ -1,7 +1,6 @@
 """What a fit reports of a model that has flows."""
 
 import logging
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,27 +8,25 @@ import pandas as pd
 from rlflow.baselines import Ipf, Scaled
 from rlflow.baselines.class_median import ClassMedian
 from rlflow.baselines.nwkr import Nwkr
-from rlflow.core import Counts, Flows, RlflowError
-from rlflow.core.arrays import Bools, Floats
+from rlflow.core import Flows, RlflowError
+from rlflow.core.arrays import Floats
 from rlflow.core.calls import parameters
 from rlflow.core.charts import Chart
-from rlflow.core.errors import check_choice
 from rlflow.core.layout import has_map
 from rlflow.core.protocols import HasFlows, Method, Model, require
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.balance import describe_imbalance, node_imbalance
-from rlflow.evaluation.metrics import geh, uncounted_wape, wape
-from rlflow.experiments.fit.inputs import fit_method
-from rlflow.experiments.fit.validation import choose_folds, held_out_errors, held_out_estimates
+from rlflow.evaluation.comparison import compare_methods
+from rlflow.evaluation.fitting import fit_method
+from rlflow.evaluation.metrics import geh
+from rlflow.evaluation.validation import choose_folds
 from rlflow.experiments.run.job import Run
-from rlflow.io import write_flows
 from rlflow.report.charts import chart_section
 from rlflow.report.maps import flow_map
 from rlflow.report.page import Section
 
 WITH_PROBES: tuple[Method, ...] = (Scaled(), Ipf())
 COUNTS_ALONE: tuple[Method, ...] = (Nwkr(), ClassMedian())
-MAP_FORMATS = ("geojson", "gpkg")
 COLUMNS = {
     "wape": "true WAPE, %",
     "cv_wape": "held-out WAPE, %",
@@ -44,27 +41,19 @@ class Comparison:
     """The errors of a method and of its baselines, on the same held-out counts."""
 
     def __init__(self, run: Run, data: Dataset, folds: int | None, seed: int) -> None:
-        self._run, self._data, self._seed = run, data, seed
-        self._folds: Bools | None = None
-        if data.counts is not None:
-            self._folds = choose_folds(data.counts, folds, seed)
+        self._run, self._data, self._folds, self._seed = run, data, folds, seed
         self._errors: dict[str, dict[str, float]] = {}
 
     def add(self, method: Method, model: Model, flows: Flows, prefix: str = "") -> Floats | None:
         """Record a model's errors. Returns its estimates of the held-out counts."""
-        data, errors, estimates = self._data, {}, None
-        uses_counts = "counts" in parameters(method.fit)
-        if data.true_flows is not None:
-            errors["wape"] = uncounted_wape(flows.links, data.true_flows, data.counts)
-        if data.counts is not None and self._folds is not None:
-            errors["count_wape"] = wape(flows.at(data.counts), data.counts.values)
-            if uses_counts:
-                arguments = (data, self._folds, self._seed, self._run.monitor)
-                estimates = held_out_estimates(method, model, *arguments)
-                errors |= held_out_errors(estimates, data.counts)
-        self._errors[method.name] = errors
-        self._run.metrics |= {prefix + name: value for name, value in errors.items()}
-        return estimates
+        run, data, name = self._run, self._data, method.name
+        fitted = {name: (model, flows)}
+        found = compare_methods([method], data, self._folds, self._seed, run.monitor, fitted)
+        self._errors |= found.errors
+        run.metrics |= {prefix + key: value for key, value in found.errors[name].items()}
+        if data.counts is not None and "cv_wape" in found.errors[name]:
+            run.metrics["cv_counts"] = int(choose_folds(data.counts, self._folds, self._seed).sum())
+        return found.estimates.get(name)
 
     def add_baselines(self, method: Method) -> None:
         """Those that see the same kinds of observation as the method."""
@@ -93,27 +82,12 @@ class Comparison:
         if table.empty:
             return []
         text = "True WAPE is on the links without a count. " if COLUMNS["wape"] in table else ""
-        if COLUMNS["cv_wape"] in table and self._folds is not None:
-            self._run.metrics["cv_counts"] = held = int(self._folds.sum())
+        if COLUMNS["cv_wape"] in table:
+            held = self._run.metrics["cv_counts"]
             text += f"Each of {held:,} counts was estimated by a fit that did not see it."
         return [
             Section("Error, beside the baselines", text, table=table.reset_index(names="method"))
         ]
-
-
-def check_formats(formats: Sequence[str]) -> None:
-    for name in formats:
-        check_choice("export", name, MAP_FORMATS)
-
-
-def write_flow_files(run: Run, flows: Flows, counts: Counts | None, formats: Sequence[str]) -> None:
-    """A map that cannot be written does not cost the user the fit."""
-    run.write_table("flows", flows.table(counts))
-    for name in formats:
-        try:
-            write_flows(run.folder / f"flows.{name}", flows, counts)
-        except RlflowError as error:
-            logger.warning("flows.%s was not written: %s", name, error)
 
 
 def show_flows(run: Run, flows: Flows, data: Dataset, held_out: Floats | None) -> list[Section]:

@@ -10,11 +10,11 @@ from rlflow.core.arrays import Bools
 from rlflow.core.calls import call_by_name, parameters
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.protocols import (
-    ChoosesRoutes,
     HasAssessment,
     Method,
     Model,
     PredictsNextLink,
+    PredictsTurns,
     ScoresTrips,
 )
 from rlflow.datasets.base import Dataset
@@ -38,7 +38,7 @@ class HeldTrips:
             metrics["trips_impossible"] = impossible = scored.get("trips_impossible", 0)
             if impossible < trips.total:
                 metrics["log_likelihood"] = scored["log_likelihood"] / (trips.total - impossible)
-        if isinstance(model, ChoosesRoutes):
+        if isinstance(model, PredictsTurns):
             (accuracy, *_) = next_link_accuracy(network, trips, model.turn_utilities)
             metrics["next_link_accuracy"] = accuracy
         elif isinstance(model, PredictsNextLink):

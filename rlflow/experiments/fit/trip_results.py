@@ -11,17 +11,17 @@ from rlflow.baselines.next_link import Markov, Nearest
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.layout import places_in_metres
 from rlflow.core.protocols import (
-    ChoosesRoutes,
     Method,
     Model,
     PredictsDestinations,
     PredictsNextLink,
+    PredictsTurns,
     ScoresTrips,
     require,
 )
 from rlflow.datasets.base import Dataset
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import Scores, next_link_accuracy
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.run.job import Run
 from rlflow.report.page import Section
 
@@ -82,7 +82,7 @@ def compare_predictions(run: Run, name: str, model: Model, data: Dataset) -> lis
         return []
     run.monitor.progress("Predicting the test trips", 0)
     text = ""
-    if isinstance(model, ChoosesRoutes):
+    if isinstance(model, PredictsTurns):
         known = next_link_accuracy(network, trips, model.turn_utilities)
         run.metrics["test_next_link_accuracy"] = known[0]
         text = f"With the destination known, {name} has {known[0]:.1f}."

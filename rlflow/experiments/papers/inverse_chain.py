@@ -19,9 +19,9 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.equilibrium import CITIES
 from rlflow.datasets.random_chain import RandomChain
 from rlflow.datasets.sampling import Sampling, draw_counts
+from rlflow.evaluation.fitting import converged_flows
 from rlflow.evaluation.metrics import rmae, uncounted_rmae, uncounted_wape, wape
 from rlflow.evaluation.splits import count_folds
-from rlflow.experiments.fit.inputs import converged_flows
 from rlflow.experiments.papers.cells import Cell, Outcome
 from rlflow.io import read_flows, read_network
 from rlflow.io.download import fetch

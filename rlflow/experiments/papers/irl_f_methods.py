@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rlflow.baselines import Ipf, Scaled
 from rlflow.core.protocols import Method
 from rlflow.datasets.base import Source
+from rlflow.evaluation.fitting import converged_flows
 from rlflow.evaluation.metrics import wape
-from rlflow.experiments.fit.inputs import converged_flows
 from rlflow.experiments.papers.cells import Outcome
 from rlflow.methods.crl_f import CrlF
 from rlflow.methods.crl_f.appropo import AppropoSettings

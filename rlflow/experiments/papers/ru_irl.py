@@ -12,7 +12,7 @@ from rlflow.core.charts import Chart
 from rlflow.core.protocols import PredictsNextLink, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.shanghai import ShanghaiSensors
-from rlflow.experiments.fit.inputs import fit_method
+from rlflow.evaluation.fitting import fit_method
 from rlflow.experiments.fit.trip_results import BASELINES, accuracies
 from rlflow.experiments.papers.cells import Cell, Outcome
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel

@@ -8,8 +8,8 @@ from rlflow.agents import DqnSettings, Planner
 from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.monitor import Monitor
 from rlflow.datasets.zhong import Zhong
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.crl_f import CrlF
 from rlflow.methods.crl_f.appropo import AppropoSettings

@@ -10,8 +10,8 @@ from rlflow.baselines import Ipf, Scaled
 from rlflow.core import Counts, Demand
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.datasets.zhong import Zhong
+from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape, wape
-from rlflow.experiments.fit.inputs import fit_method
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.fusion import Fusion
 from rlflow.methods.fusion.demand import end_nodes

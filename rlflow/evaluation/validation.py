@@ -1,26 +1,27 @@
 """Cross-validation over the user's own detectors, which needs no true flows."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 
 import numpy as np
 
 from rlflow.core import Counts, RlflowError
 from rlflow.core.arrays import Bools, Floats
+from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.protocols import HasFlows, Method, Model, Refits, ReusesSettings, require
-from rlflow.datasets.base import Dataset
+from rlflow.evaluation.fitting import Observed, fit_method
 from rlflow.evaluation.metrics import geh, wape
 from rlflow.evaluation.splits import ENOUGH_HELD_OUT, FOLDS, count_folds
-from rlflow.experiments.fit.inputs import fit_method
 
 logger = logging.getLogger(__name__)
 
 
 def choose_folds(counts: Counts, folds: int | None, seed: int) -> Bools:
     """The masks of the held-out counts. The stream differs from a fit's own validation."""
+    check_setting("folds", folds, not folds or folds > 1, "0, or 2 or more")
     if folds == 0:
         return np.zeros((0, len(counts)), dtype=bool)
     rng = np.random.default_rng([seed, 1])
@@ -28,7 +29,7 @@ def choose_folds(counts: Counts, folds: int | None, seed: int) -> Bools:
 
 
 def held_out_estimates(
-    method: Method, model: Model, data: Dataset, folds: Bools, seed: int, monitor: Monitor = SILENT
+    method: Method, model: Model, data: Observed, folds: Bools, seed: int, monitor: Monitor = SILENT
 ) -> Floats:
     """Each held-out count as a fit without its fold estimates it. NaN for the others."""
     assert data.counts is not None
@@ -42,20 +43,12 @@ def held_out_estimates(
             if isinstance(model, Refits):
                 refitted = model.refit(counts.select(~fold))
             else:
-                refitted = fit_method(method, _without(data, counts, fold), seed)
+                refitted = fit_method(method, data.without_counts(fold), seed)
             estimates[fold] = require(refitted, HasFlows).flows().at(counts.select(fold))
     if skipped := int(np.isnan(estimates[folds.any(axis=0)]).sum()):
         message = "%s has no fit without %d of the counts, so its held-out errors leave them out"
         logger.warning(message, method.name, skipped)
     return estimates
-
-
-def _without(data: Dataset, counts: Counts, fold: Bools) -> Dataset:
-    """A link without a detector has no reach rates either."""
-    rates = data.reach_rates
-    if rates is not None:
-        rates = rates.without(counts.select(fold).counted_links())
-    return replace(data, counts=counts.select(~fold), reach_rates=rates)
 
 
 def held_out_errors(estimates: Floats, counts: Counts) -> dict[str, float]:
@@ -72,10 +65,17 @@ def held_out_errors(estimates: Floats, counts: Counts) -> dict[str, float]:
 
 @contextmanager
 def _without_notes() -> Iterator[None]:
-    """What a fit says about a part of the counts would only confuse."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
+    """What a fit says about a part of the counts would only confuse. Others' logs go on."""
+    thread = threading.get_ident()
+
+    def shown(record: logging.LogRecord) -> bool:
+        return record.thread != thread or record.levelno > logging.WARNING
+
+    names = [name for name in list(logging.root.manager.loggerDict) if name.startswith("rlflow.")]
+    for name in names:
+        logging.getLogger(name).addFilter(shown)
     try:
         yield
     finally:
-        logging.disable(before)
+        for name in names:
+            logging.getLogger(name).removeFilter(shown)
