@@ -5,6 +5,3 @@ defaults:
   - data: city
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

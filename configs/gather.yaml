@@ -3,6 +3,3 @@ defaults:
   - schema@_here_: rlflow.experiments.sweep.gather.Gather
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

@@ -4,6 +4,3 @@ defaults:
   - data: files
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

@@ -3,6 +3,3 @@ defaults:
   - schema@_here_: rlflow.experiments.commands.predict.Predict
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

@@ -4,6 +4,3 @@ defaults:
   - paper: ???
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

@@ -3,6 +3,3 @@ defaults:
   - schema@_here_: rlflow.experiments.commands.score.Score
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

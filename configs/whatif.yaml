@@ -3,6 +3,3 @@ defaults:
   - schema@_here_: rlflow.experiments.commands.whatif.WhatIf
   - common
   - _self_
-
-hydra:
-  searchpath: [schema://]

@@ -3,7 +3,9 @@
 ``python -m tests.save_models`` adds the missing ones. Never replace one.
 """
 
+import importlib
 import json
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +13,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rlflow
 from rlflow import Trips, load_model
 from rlflow.core.protocols import HasCoefficients, HasFlows, PredictsNextLink, ScoresTrips
-from rlflow.core.stored import STORED
+from rlflow.core.stored import HOMES, STORED, stored_class
 
 SAVED = Path(__file__).parent / "saved_models"
 FOLDERS = sorted(SAVED.glob("*/*"))
-NEVER_SAVED = {"flows", "rewards", "reach_rates", "strata"}
+NEVER_SAVED = {"flows", "rewards", "reach_rates"}
 
 
 def answers(model, paths):
@@ -56,7 +59,16 @@ def test_a_model_opens_in_a_process_that_has_imported_no_method():
 
 
 def test_every_stored_kind_has_a_saved_example():
-    load_model(FOLDERS[0])  # registers them all
+    for kind in HOMES:
+        stored_class(kind)
     text = "".join((folder / "model.json").read_text() for folder in FOLDERS)
     kinds = {kind for kind, cls in STORED.items() if cls.__module__.startswith("rlflow.")}
     assert {kind for kind in kinds if f'"object": "{kind}"' not in text} <= NEVER_SAVED
+
+
+def test_the_table_of_kinds_names_the_module_of_each():
+    for module in pkgutil.walk_packages(rlflow.__path__, "rlflow."):
+        if module.name != "rlflow.__main__":
+            importlib.import_module(module.name)
+    homes = {kind: cls.__module__.partition(".") for kind, cls in STORED.items()}
+    assert {kind: home for kind, (top, _, home) in homes.items() if top == "rlflow"} == HOMES

@@ -8,6 +8,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from rlflow.cli.usage import COMMANDS, GROUPS, options
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice
+from rlflow.core.plugins import is_class_path
 from rlflow.datasets.files import Files
 
 PATH_KEYS = {"out", "model", "runs", "reuse", "changes"}
@@ -40,11 +41,13 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
             overrides[key] = _quoted(key, value) if key in PATH_KEYS else value
     if command == "fit" and "data.network" in overrides:
         overrides.setdefault("data", "files")
-    if not any(flag.startswith(("--config-dir", "-cd")) for flag in flags):
+    own_folder = any(flag.startswith(("--config-dir", "-cd")) for flag in flags)
+    if not own_folder and "hydra.searchpath" not in {key.lstrip("+") for key in overrides}:
         for group in {*GROUPS, "launcher"} & set(overrides):
             if re.fullmatch(r"[\w,./-]*", overrides[group]):  # not a sweep's function
                 for name in overrides[group].split(","):
-                    check_choice(group, name, options(group))
+                    if group == "launcher" or not is_class_path(name):
+                        check_choice(group, name, options(group))
     return flags, overrides
 
 

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
-from rlflow.cli.schemas import SchemaSource
+from rlflow.cli.schemas import OurSearchPath, SchemaSource
 from rlflow.cli.usage import CONFIGS, GROUPS
 from rlflow.core import InputError
 from rlflow.experiments.run.job import Job
@@ -40,6 +40,7 @@ def compose(
 ) -> Value:
     """What ``read`` makes of a config. A flag such as ``--cfg`` prints it and exits instead."""
     Plugins.instance().register(SchemaSource)
+    Plugins.instance().register(OurSearchPath)
     values: list[Value | InputError] = []
 
     def keep(config: DictConfig) -> None:

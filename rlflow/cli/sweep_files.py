@@ -8,7 +8,7 @@ import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from rlflow.cli.arguments import prepare
-from rlflow.cli.usage import CONFIGS, options
+from rlflow.cli.usage import config_files, options
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice
 from rlflow.experiments.sweep.plan import GOALS
@@ -22,9 +22,7 @@ INTERVALS = {
 
 def read_sweep_file(name: str) -> dict[str, str]:
     """A ready sweep or the user's file, as settings for the command line."""
-    path = (
-        CONFIGS / "sweep" / f"{name}.yaml" if name in options("sweep") else Path(name).expanduser()
-    )
+    path = config_files("sweep").get(name, Path(name).expanduser())
     if not path.is_file():
         raise InputError(
             f"sweep={name} is neither a file nor one of: {', '.join(options('sweep'))}"

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from rlflow._installed import config_folders, installed, installed_options
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the configs inside the package, and a checkout beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
@@ -34,6 +36,10 @@ on every command:
   wandb.mode=online   send the run to Weights & Biases; by default it stays offline
   --cfg job           list every setting with its value, and run nothing
 
+your own code:
+  method=MODULE.CLASS   also for data, method.reward, method.oracle and baselines=[...]
+  plugins=[MODULE]      open a model whose classes no installed package declares
+
 sweeps:
   -m seed=0,1,2       every combination of the values that are listed
   sweep=NAME          a method's ready search, or your own sweep file
@@ -42,8 +48,14 @@ sweeps:
 
 
 def options(group: str) -> list[str]:
-    """The names of a group's configs."""
-    return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
+    """The names of a group's configs, with those of installed plug-ins."""
+    return sorted({*config_files(group), *installed_options(group)})
+
+
+def config_files(group: str) -> dict[str, Path]:
+    """By name. Ours win over those of plug-ins."""
+    folders = reversed([CONFIGS, *config_folders()])
+    return {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
 
 
 def usage() -> str:
@@ -51,5 +63,8 @@ def usage() -> str:
     for name, (arguments, purpose) in COMMANDS.items():
         lines += [f"  {name:<10} {purpose}", f"  {'':<10} {arguments}"]
     groups = (*GROUPS, "sweep", "launcher")
-    lines += ["", *(f"{group + ':':<10}{', '.join(options(group))}" for group in groups), "", _MORE]
-    return "\n".join(lines)
+    lines += ["", *(f"{group + ':':<10}{', '.join(options(group))}" for group in groups)]
+    for group in ("reward", "oracle", "baseline"):
+        if names := installed(group):
+            lines.append(f"{group + ':':<10}{', '.join(names)} (from plug-ins)")
+    return "\n".join([*lines, "", _MORE])

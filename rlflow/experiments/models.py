@@ -1,11 +1,10 @@
 """Saving and loading fitted models."""
 
-import importlib
-import pkgutil
+from collections.abc import Sequence
 from pathlib import Path
 
-from rlflow import baselines, methods
 from rlflow.core import InputError
+from rlflow.core.plugins import import_path
 from rlflow.core.protocols import Model
 from rlflow.io.model_store import STRUCTURE, read_model, write_model
 
@@ -25,10 +24,12 @@ def model_folder(path: str | Path) -> Path:
     raise InputError(f"{cause}. Give the folder of a finished rlflow fit", path)
 
 
-def load_model(path: str | Path) -> Model:
-    """Open the model of a run. It needs none of the run's input files."""
+def load_model(path: str | Path, plugins: Sequence[str] = ()) -> Model:
+    """Open the model of a run. It needs none of the run's input files.
+
+    ``plugins`` are the modules that define its classes, where no entry point declares them.
+    """
     folder = model_folder(path)
-    for package in (baselines, methods):  # importing a model's class registers it
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            importlib.import_module(module.name)
+    for module in plugins:
+        import_path(module)
     return read_model(folder)

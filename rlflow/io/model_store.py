@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from rlflow import __version__
 from rlflow.core import InputError
-from rlflow.core.stored import STORED
+from rlflow.core.stored import HOMES, STORED, stored_class
 
 FORMAT_VERSION = 1
 STRUCTURE, ARRAYS = "model.json", "arrays.safetensors"
@@ -38,7 +38,7 @@ def write_model(folder: Path, model: object) -> None:
 
 
 def read_model(folder: Path) -> Any:
-    """Load a model whose classes have been imported."""
+    """Load a model, importing only the modules of the kinds that it holds."""
     path = folder / STRUCTURE
     try:
         saved = json.loads(path.read_text("utf-8"))
@@ -123,12 +123,9 @@ def _decode(tree: Any, arrays: Arrays) -> Any:
         case {"list": items}:
             return [_decode(item, arrays) for item in items]
         case {"object": kind, "fields": fields}:
-            known = (
-                {field.name for field in dataclasses.fields(STORED[kind])}
-                if kind in STORED
-                else None
-            )
-            if known is None or set(fields) - known:
-                raise InputError(f"a newer rlflow saved this model's {kind!r}: upgrade to open it")
-            return STORED[kind](**each(fields))
+            cls = stored_class(kind)
+            if set(fields) - {field.name for field in dataclasses.fields(cls)}:
+                maker = "rlflow" if kind in HOMES else "version of its plug-in"
+                raise InputError(f"a newer {maker} saved this model's {kind!r}: upgrade to open it")
+            return cls(**each(fields))
     return tree

@@ -12,7 +12,7 @@ from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats
 from rlflow.core.stored import stored
 from rlflow.features.graph_inputs import GraphInputs
-from rlflow.rewards.linear import LinearReward, Rewards
+from rlflow.rewards.linear import LinearReward, RewardModel, Rewards
 
 Weights = Mapping[str, NDArray[np.float32]]
 
@@ -73,10 +73,11 @@ class LearnedReward:
     linear: LinearReward
     graph: GraphReward | None = None
     effects: TurnEffects | None = None
+    plugin: RewardModel | None = None
 
     def rewards(self, network: Network) -> Rewards:
         total = self.linear.rewards(network)
-        for part in (self.effects, self.graph):
+        for part in (self.effects, self.graph, self.plugin):
             if part is not None:
                 total = added(total, part.rewards(network))
         return total

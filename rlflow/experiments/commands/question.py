@@ -16,11 +16,12 @@ from rlflow.io.sightings import read_sightings
 @dataclass
 class Question(Job):
     model: str | None = None  # the folder of a finished fit
+    plugins: list[str] = field(default_factory=list, kw_only=True)  # modules that define it
 
     def open_model(self) -> Model:
         if not self.model:
             raise InputError(f"rlflow {self.command} needs model=RUN, the folder of a fit")
-        return load_model(self.model)
+        return load_model(self.model, self.plugins)
 
     def start(self, run: Run, *paths: str | None) -> None:
         """Start the run, with the model and these files as its inputs."""

@@ -16,6 +16,7 @@ from rlflow.core.protocols import AssignsDemand, Model, require
 from rlflow.core.scenario import Scenario
 from rlflow.experiments.commands.question import DemandFile, Question
 from rlflow.experiments.run.job import Run
+from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
 from rlflow.io import read_demand
 from rlflow.io.link_changes import find_links, read_link_changes
 from rlflow.report.maps import difference_map, flow_map

@@ -5,9 +5,11 @@ import time
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, ClassVar
 
+from rlflow._installed import installed
 from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
+from rlflow.core.plugins import plugin
 from rlflow.core.protocols import (
     ChoosesMethod,
     HasAssessment,
@@ -48,12 +50,18 @@ class Fit(Job):
     folds: int | None = None  # of the cross-validation over detectors; 0 for none
     holdout: float = 0.0  # the share of the trips, or of a fleet's days, kept for validation
     export: list[str] = field(default_factory=list)  # the flows as a map too: geojson, gpkg
+    baselines: list[str] = field(default_factory=list)  # class paths of more to compare with
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_setting("folds", self.folds, not self.folds or self.folds > 1, "0, or 2 or more")
         check_setting("holdout", self.holdout, 0 <= self.holdout < 1, "0 or more, and below 1")
         check_formats(self.export)
+        self._more_baselines()
+
+    def _more_baselines(self) -> list[Method]:
+        names = dict.fromkeys([*installed("baseline"), *self.baselines])
+        return [plugin("baseline", name)() for name in names]
 
     def work(self, run: Run) -> Page:
         method = self.method
@@ -105,7 +113,7 @@ class Fit(Job):
             flows, comparison = model.flows(), Comparison(run, data, self.folds, self.seed)
             write_flow_files(run, flows, data.counts, self.export)
             held_out = comparison.add(method, model, flows)
-            comparison.add_baselines(method)
+            comparison.add_baselines(method, self._more_baselines())
             summary += comparison.sections()
             details += show_flows(run, flows, data, held_out)
         if isinstance(model, HasCoefficients):

@@ -1,6 +1,7 @@
 """What a fit reports of a model that has flows."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from rlflow.core.protocols import HasFlows, Method, Model, require
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.balance import describe_imbalance, node_imbalance
 from rlflow.evaluation.comparison import compare_methods
-from rlflow.evaluation.fitting import fit_method
+from rlflow.evaluation.fitting import fit_method, missing_inputs
 from rlflow.evaluation.metrics import geh
 from rlflow.evaluation.validation import choose_folds
 from rlflow.experiments.run.job import Run
@@ -55,15 +56,18 @@ class Comparison:
             run.metrics["cv_counts"] = int(choose_folds(data.counts, self._folds, self._seed).sum())
         return found.estimates.get(name)
 
-    def add_baselines(self, method: Method) -> None:
-        """Those that see the same kinds of observation as the method."""
+    def add_baselines(self, method: Method, more: Sequence[Method] = ()) -> None:
+        """Those that see the same kinds of observation as the method, and any of ``more``."""
         data = self._data
         if data.counts is None:
             return
         baselines = () if data.trips is None else WITH_PROBES
         if data.trips is None or "trips" not in parameters(method.fit):
             baselines += COUNTS_ALONE
-        for baseline in (other for other in baselines if other.name != method.name):
+        baselines += tuple(other for other in more if not missing_inputs(other, data))
+        for baseline in baselines:
+            if baseline.name in (method.name, *self._errors):
+                continue
             self._run.monitor.progress(f"Fitting the baseline {baseline.name}", 0)
             try:
                 model = fit_method(baseline, data)

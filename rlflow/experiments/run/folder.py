@@ -3,7 +3,7 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -30,14 +30,17 @@ def refuse_if_used(out: Path) -> None:
 
 
 @contextmanager
-def staged_folder(out: Path, fingerprint: str) -> Iterator[Path]:
+def staged_folder(
+    out: Path, fingerprint: str, continues: Callable[[Path], bool] | None = None
+) -> Iterator[Path]:
     """Yield ``OUT.partial``, and rename it to ``OUT`` if all goes well.
 
-    The checkpoints of an interrupted run stay, for a later run with the same fingerprint.
+    The checkpoints of an interrupted run stay, for a later run with the same fingerprint, or
+    one that ``continues`` the run in that folder all the same.
     """
     out = out.resolve()
     partial = _partial(out)
-    lock = _claim(partial, fingerprint)
+    lock = _claim(partial, fingerprint, continues)
     try:
         yield partial
         refuse_if_used(out)
@@ -75,7 +78,7 @@ def _has_checkpoints(partial: Path) -> bool:
     return any((partial / CHECKPOINTS).glob("[!.]*"))
 
 
-def _claim(partial: Path, fingerprint: str) -> FileLock:
+def _claim(partial: Path, fingerprint: str, continues: Callable[[Path], bool] | None) -> FileLock:
     owner, lock = partial / OWNER, FileLock(partial / LOCK, timeout=0)
     try:
         partial.mkdir(parents=True, exist_ok=True)
@@ -86,7 +89,8 @@ def _claim(partial: Path, fingerprint: str) -> FileLock:
         raise InputError("another run is writing to it. Choose another out=DIR", partial) from None
     except OSError as error:
         raise InputError(f"cannot write the run here ({error.strerror})", partial) from None
-    if _has_checkpoints(partial) and owner.read_text() != fingerprint:
+    another = _has_checkpoints(partial) and owner.read_text() != fingerprint
+    if another and not (continues and continues(partial)):
         lock.release()
         raise InputError(
             "it holds the checkpoints of a run with other settings or inputs. "

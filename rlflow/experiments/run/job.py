@@ -7,7 +7,8 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -101,7 +102,8 @@ class Run:
         checksums = {str(path): folder.checksum(path) for path in inputs}
         identity = json.dumps([self.settings, sorted(checksums.values()), __version__])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()
-        self.folder = self._stack.enter_context(folder.staged_folder(self._out, fingerprint))
+        staged = folder.staged_folder(self._out, fingerprint, partial(self._continues, checksums))
+        self.folder = self._stack.enter_context(staged)
         self.checkpoints = self.folder / folder.CHECKPOINTS
         config = {**self.settings, "versions": _versions(), "inputs": checksums}
         text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
@@ -109,6 +111,24 @@ class Run:
         tracking = track(self._job.wandb, self.folder, self._out.name, config)
         self._tracker = self._stack.enter_context(tracking)
         self.monitor.attach(self._tracker, self.checkpoints / "fit.safetensors")
+
+    def _continues(self, checksums: Mapping[str, str], unfinished: Path) -> bool:
+        """Whether another release began this run. Settings that it lacked must have defaults."""
+        try:
+            then = yaml.safe_load((unfinished / "config.yaml").read_text("utf-8"))
+            inputs, _ = then.pop("inputs").values(), then.pop("versions")
+        except (OSError, ValueError, yaml.YAMLError, AttributeError, KeyError, TypeError):
+            return False
+        then, now = flatten(then), flatten(yaml.safe_load(yaml.safe_dump(self.settings)))
+        defaults = flatten(_defaults(self._job))
+        changed = {
+            k for k, x in flatten(asdict(self._job)).items() if defaults.get(k, MISSING) != x
+        }
+        return (
+            sorted(inputs) == sorted(checksums.values())
+            and all(now.get(key, MISSING) == value for key, value in then.items())
+            and not changed & (now.keys() - then.keys())
+        )
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         write_table(self.folder / f"{name}.csv", table)
@@ -128,6 +148,15 @@ class Run:
         (self.folder / "metrics.json").write_text(text + "\n", "utf-8")
         files = [*self.folder.glob("[!.]*.*"), *self.folder.glob("model/*")]
         self._tracker.results(self.metrics, self.folder, files)
+
+
+def _defaults(settings: Any) -> dict[str, Any]:
+    found = {}
+    for one in fields(settings):
+        value = getattr(settings, one.name)
+        default = one.default if one.default_factory is MISSING else one.default_factory()
+        found[one.name] = _defaults(value) if is_dataclass(value) else default
+    return found
 
 
 def _plain(value: Any) -> Any:

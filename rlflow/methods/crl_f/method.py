@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +12,7 @@ from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.arrays import Floats
 from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor, State, nest, part
+from rlflow.core.plugins import check_plugin, plugin
 from rlflow.envs import RoadNetworkEnv
 from rlflow.features.build import build_features, with_u_turn
 from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Mixture, Response
@@ -21,6 +22,7 @@ from rlflow.methods.crl_f.model import CrlFModel, MixedPolicy, pack
 from rlflow.methods.irl_f.clad import estimate_population
 from rlflow.methods.irl_f.model import RULES, scaling_factor
 
+ORACLES = ("dqn", "exact", "random")
 MAX_CACHE_ENTRIES = 250_000_000  # 2 GB
 REGRET_EVERY = 10  # calls
 
@@ -80,9 +82,10 @@ class CrlF:
     clad_penalty: float = 1.0  # how strongly cLAD holds each pair's factor to the common one
     appropo: AppropoSettings = field(default_factory=AppropoSettings)  # the game and its end
     dqn: DqnSettings = field(default_factory=DqnSettings)  # for oracle=dqn
+    oracle_options: dict[str, Any] = field(default_factory=dict)  # of a plug-in oracle
 
     def __post_init__(self) -> None:
-        check_choice("oracle", self.oracle, ("dqn", "exact", "random"))
+        check_plugin("oracle", self.oracle, ORACLES, self.oracle_options)
         check_choice("metric", self.metric, METRICS)
         check_choice("scaling", self.scaling, RULES)
         for name in ("probe_radius", "count_radius"):
@@ -166,6 +169,8 @@ class CrlF:
             return game.solve(monitor)
 
     def _agent(self, env: RoadNetworkEnv, seed: int) -> Agent:
+        if agent := plugin("oracle", self.oracle, ORACLES):
+            return agent(env, seed, **self.oracle_options)
         if self.oracle == "dqn":
             return Dqn(env, self.dqn, seed)
         return Planner(env) if self.oracle == "exact" else RandomAgent(seed)

@@ -1,7 +1,7 @@
 """The settings of IRL-F, and its fit from start to end."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ class IrlF:
     learning_rate: float = 1.0  # paper: the first step size
     tolerance: float = 1e-3  # as a share of the flow
     max_steps: int = 10_000
+    reward_options: dict[str, Any] = field(default_factory=dict)  # of a plug-in reward
 
     def __post_init__(self) -> None:
         check_setting("gamma", self.gamma, 0 < self.gamma <= 1, "above 0 and at most 1")
@@ -59,7 +60,9 @@ class IrlF:
             raise InputError(f"method.reward={self.reward} needs solver=staged and gamma=1")
 
     def _reward_settings(self) -> RewardSettings:
-        return RewardSettings(self.reward, self.effect_sd, self.gnn, self.device)
+        return RewardSettings(
+            self.reward, self.effect_sd, self.gnn, self.device, self.reward_options
+        )
 
     @checked_fit
     def fit(

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -78,6 +78,7 @@ class RuIrl:
     prior: Prior = field(default_factory=Prior)  # of every coefficient
     priors: dict[str, dict[str, float]] = field(default_factory=dict)  # changes, by coefficient
     mcmc: Sampler = field(default_factory=Sampler)
+    reward_options: dict[str, Any] = field(default_factory=dict)  # of a plug-in reward
 
     def __post_init__(self) -> None:
         check_choice("origin", self.origin, ("link", "node"))
@@ -97,7 +98,9 @@ class RuIrl:
             raise InputError("method.inference=bayes needs method.reward=linear")
 
     def _reward_settings(self) -> RewardSettings:
-        return RewardSettings(self.reward, self.effect_sd, self.gnn, self.device)
+        return RewardSettings(
+            self.reward, self.effect_sd, self.gnn, self.device, self.reward_options
+        )
 
     def _priors(self) -> dict[str, Prior]:
         for name, changes in self.priors.items():

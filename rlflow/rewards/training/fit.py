@@ -10,6 +10,7 @@ from rlflow.core import InputError, Status
 from rlflow.core.arrays import Floats
 from rlflow.core.charts import Chart, Diagnostics
 from rlflow.core.monitor import StagedCheckpoint
+from rlflow.core.plugins import plugin
 from rlflow.rewards.learned import LearnedReward, TurnEffects
 from rlflow.rewards.linear import Rewards
 from rlflow.rewards.training.effects import (
@@ -20,7 +21,7 @@ from rlflow.rewards.training.effects import (
     fit_effects,
 )
 from rlflow.rewards.training.problem import TrainingProblem
-from rlflow.rewards.training.settings import RewardSettings
+from rlflow.rewards.training.settings import REWARDS, RewardSettings
 
 TRAINING_SD = 0.5  # of the effects that train beside a graph network, and are then fitted anew
 
@@ -59,6 +60,16 @@ def learn_reward(
         base, repair = _with_values(task, reward.rewards(network))
         bases, stopped = stopping.bases, stopping.status
         findings += _validation("gnn_steps", stopping.steps, stopping.curve)
+    elif kind := plugin("reward", settings.reward, REWARDS):
+        learner = kind(**settings.reward_options)
+        # The effects' sd is validated on trips that the plug-in has not seen.
+        parts = [learner.fit(network, fold.training, base, rng) for fold in folds]
+        bases = [
+            _with_values(task, replace(reward, plugin=part).rewards(network))[0] for part in parts
+        ]
+        reward = replace(reward, plugin=learner.fit(network, everything, base, rng))
+        base, repair = _with_values(task, reward.rewards(network))
+    if settings.reward != "turn":
         # Fitted again beside the effects, the linear part would no longer suit the network alone.
         linear = replace(linear, precision=np.full(len(linear.precision), np.inf))
 
@@ -72,6 +83,7 @@ def learn_reward(
         replace(linear.reward, weights=weights),
         reward.graph,
         TurnEffects.on(network, effects + repair),
+        reward.plugin,
     )
     status = replace(status if stopped.converged else stopped, steps=stopped.steps + status.steps)
     return Learned(reward, findings, status)

@@ -1,12 +1,14 @@
 """The settings that methods share for ``method.reward``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 
 from rlflow.core import InputError, Network
-from rlflow.core.errors import check_choice, check_setting
+from rlflow.core.errors import check_setting
+from rlflow.core.plugins import check_plugin
 
 REWARDS = ("linear", "turn", "gnn")
 MAX_MEMBERS, TURNS_OF_ALL_MEMBERS = 3, 30_000
@@ -51,9 +53,10 @@ class RewardSettings:
     effect_sd: float | None
     gnn: Gnn
     device: str
+    reward_options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_choice("reward", self.reward, REWARDS)
+        check_plugin("reward", self.reward, REWARDS, self.reward_options)
         sd = self.effect_sd
         check_setting("effect_sd", sd, sd is None or 0 <= sd < np.inf, "0 or more")
         _check_device(self.device)

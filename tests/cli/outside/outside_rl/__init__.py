@@ -1,0 +1,1 @@
+"""A package of plug-ins, which the tests install."""

@@ -1,0 +1,5 @@
+defaults:
+  - expanded
+  - _self_
+
+probe_share: 0.5
