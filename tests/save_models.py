@@ -4,12 +4,13 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rlflow import CrlF, Demand, Em, Fusion, InverseChain, Ipf, IrlF, RuIrl, Seirl, save_model
 from rlflow.baselines.fleet.methods import Opt, SeOpt, TrExpert
 from rlflow.baselines.next_link import Markov
 from rlflow.baselines.nwkr import Nwkr
-from rlflow.core import Counts, Network, Strata, Trips
+from rlflow.core import Counts, Network, Strata, Trips, Zones
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.fleet.sources import TaxiCity
 from rlflow.datasets.park import Park
@@ -38,6 +39,7 @@ def examples():
     data, routes = roads(), RuIrl(features=["length"])
     fleet = TaxiCity(size=6, hours=[7, 8], taxis=20).load(0)
     morning = Strata([25_200] * 4, [32_400] * 4, ["car"] * 3 + ["lorry"])
+    zones = Zones(["west", "east"], [0, 0, -1, 1, 1], pd.DataFrame({"jobs": [5.0, 9.0]}))
     return {
         "irl_f": (IrlF(), data),
         "irl_f_turn": (IrlF(reward="turn"), data),
@@ -46,6 +48,7 @@ def examples():
         "inverse_chain": (InverseChain(), data),
         "route_flows": (Ipf(), data),
         "strata": (Fusion(splices=20), replace(data, counts=replace(data.counts, strata=morning))),
+        "zones": (Fusion(splices=20), replace(data, demand=Demand([0], [4], [900], None, zones))),
         "link_flows": (Nwkr(), data),
         "turn_shares": (Markov(), data),
         "ru_irl": (replace(routes, inference="bayes", mcmc=Sampler(2, 10, 10)), data),

@@ -10,6 +10,7 @@ from rlflow.core.network import Network
 from rlflow.core.periods import Strata, check_strata
 from rlflow.core.stored import stored
 from rlflow.core.trips import Trips
+from rlflow.core.zones import Zones
 
 
 @stored("demand")
@@ -17,13 +18,14 @@ from rlflow.core.trips import Trips
 class Demand:
     """``volumes[i]`` trips go from node ``origins[i]`` to node ``destinations[i]``.
 
-    Nodes are indices into ``Network.nodes``. A zone stands for its centroid.
+    Nodes are indices into ``Network.nodes``. Trips between zones are shared among their connectors.
     """
 
     origins: Ints  # (num_pairs,)
     destinations: Ints  # (num_pairs,)
     volumes: Floats  # (num_pairs,)
     strata: Strata | None = None  # each pair's period of the day and vehicle class
+    zones: Zones | None = None  # those that it was given by
 
     def __post_init__(self) -> None:
         freeze(self, "origins", np.int64, (None,))
@@ -38,7 +40,8 @@ class Demand:
     def select(self, chosen: Ints | Bools) -> "Demand":
         """The chosen pairs, by index or by mask."""
         strata = None if self.strata is None else self.strata[chosen]
-        return Demand(self.origins[chosen], self.destinations[chosen], self.volumes[chosen], strata)
+        ends = self.origins[chosen], self.destinations[chosen]
+        return Demand(*ends, self.volumes[chosen], strata, self.zones)
 
     @property
     def total(self) -> float:

@@ -29,6 +29,7 @@ HOMES = {
     "status": "core.status",
     "subnetwork": "core.subnetwork",
     "trips": "core.trips",
+    "zones": "core.zones",
     "input_scales": "features.graph_inputs",
     "attribute_coding": "features.graph_inputs",
     "graph_inputs": "features.graph_inputs",

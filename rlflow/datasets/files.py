@@ -21,6 +21,7 @@ from rlflow.io import (
     read_flows,
     read_network,
     read_trips,
+    read_zones,
 )
 from rlflow.io.fleet import read_rides, read_traces
 from rlflow.io.points import holds_points, read_points
@@ -99,6 +100,7 @@ class Files(TripReading):
     test_rides: str | None = observed(read_rides)
     network_options: NetworkOptions = field(default_factory=NetworkOptions)
     count_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
+    zones: str | None = observed(read_zones)  # their figures, such as population, or polygons
 
     @classmethod
     def kinds(cls) -> dict[str, Mapping[str, Any]]:

@@ -13,6 +13,7 @@ from rlflow.io.sumo.writer import write_sumo_routes
 from rlflow.io.table import Table, read_table, write_table
 from rlflow.io.table.selection import select_rows
 from rlflow.io.trips.read import read_trips, write_trips
+from rlflow.io.zones import read_zones
 
 __all__ = [
     "NetworkOptions",
@@ -25,6 +26,7 @@ __all__ = [
     "read_network",
     "read_table",
     "read_trips",
+    "read_zones",
     "select_rows",
     "write_flows",
     "write_gmns",

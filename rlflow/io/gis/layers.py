@@ -57,7 +57,7 @@ def geojson_layer(content: Mapping[str, Any], path: Path) -> GisLayer:
 def ogr_layer(path: Path, name: str | None) -> GisLayer:
     """A layer of a file that starts as a Shapefile or a GeoPackage does."""
     ogr, shapely = import_extra("pyogrio", path), import_extra("shapely", path)
-    _check_complete(path)
+    check_complete(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about heights and measures, which we do not read
@@ -97,7 +97,7 @@ def _geojson_crs(content: Mapping[str, Any], parts: list[list[Floats]], path: Pa
     return "" if any((np.abs(line) > [360, 90]).any() for line in lines) else WGS84
 
 
-def _check_complete(path: Path) -> None:
+def check_complete(path: Path) -> None:
     """GDAL would read a truncated Shapefile's last features as empty."""
     size = path.stat().st_size
     with path.open("rb") as file:
