@@ -115,7 +115,7 @@ class Files(TripReading):
     def read_network(self) -> Network:
         if not self.network:
             raise InputError("data=files needs data.network=PATH")
-        return read_network(self._path("network"), self.network_options)
+        return read_network(self._path("network"), self.network_options, self.period)
 
     def readers(self, network: Network, monitor: Monitor = SILENT) -> dict[str, Callable[[], Any]]:
         """A call that reads each table that is given."""

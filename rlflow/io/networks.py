@@ -11,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Ints
-from rlflow.io.gis.layers import GEOPACKAGE, SHAPEFILE, geojson_layer, ogr_layer, sidecars
+from rlflow.core.periods import Period
+from rlflow.core.uses import ALLOWED_USES, OPEN_TO_CARS
+from rlflow.io.gis.layers import GEOPACKAGE, SHAPEFILE, GisLayer, geojson_layer, ogr_layer, sidecars
 from rlflow.io.gis.network import read_lines
 from rlflow.io.gmns import read as gmns
 from rlflow.io.matsim.network import read_matsim_network
@@ -23,8 +25,10 @@ from rlflow.io.osm.graphs import (
     graph_of_object,
     read_graph,
 )
+from rlflow.io.roads.delays import with_delay_parameters, with_link_capacity
 from rlflow.io.roads.lengths import check_lengths, with_travel_times
-from rlflow.io.roads.options import NetworkOptions
+from rlflow.io.roads.options import LINK, NetworkOptions
+from rlflow.io.roads.uses import with_uses
 from rlflow.io.sumo.network import read_sumo_network
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_json, is_xml, parse_json, root_tag
@@ -39,11 +43,14 @@ ENDINGS = (
 )
 
 
-def read_network(path: str | Path | Any, options: NetworkOptions | None = None) -> Network:
+def read_network(
+    path: str | Path | Any, options: NetworkOptions | None = None, period: Period | None = None
+) -> Network:
     """Read a network from a file, from its folder, or from a NetworkX or OSMnx graph.
 
     The formats are GMNS, TNTP, OSM XML and PBF, GraphML, node-link JSON, Shapefile, GeoPackage,
-    GeoJSON, SUMO and MATSim. A file's content tells which it is.
+    GeoJSON, SUMO and MATSim. A file's content tells which it is. The period chooses among the rows
+    of GMNS's time-of-day tables.
     """
     options = options or NetworkOptions()
     is_graph = hasattr(path, "is_multigraph")
@@ -52,7 +59,7 @@ def read_network(path: str | Path | Any, options: NetworkOptions | None = None) 
         if is_graph:
             network = _read_graph(graph_of_object(path, source), options)
         else:
-            network = _read_file(source, options)
+            network = _read_file(source, options, period)
     except InputError as error:
         if error.file is not None:
             raise
@@ -61,7 +68,7 @@ def read_network(path: str | Path | Any, options: NetworkOptions | None = None) 
     check_lengths(network, source)
     if network.nodes is not None:
         _report_parts(network, network.nodes, source)
-    return with_travel_times(network, source)
+    return with_delay_parameters(with_travel_times(network, source), source)
 
 
 def input_files(path: str | Path) -> list[Path]:
@@ -75,13 +82,14 @@ def input_files(path: str | Path) -> list[Path]:
     return [source] if _has_ending(source) else [source, *gmns.companions(source).values()]
 
 
-def _read_file(path: Path, options: NetworkOptions) -> Network:
+def _read_file(path: Path, options: NetworkOptions, period: Period | None) -> Network:
     if is_tntp(path):
         _note_no_modes(options, path)
-        return tntp.read_tntp_network(path, options.crs)
+        network = tntp.read_tntp_network(path, options.crs)
+        return with_link_capacity(network, options.capacity_per or LINK, LINK, path)
     head = read_bytes(path, HEAD)
     if head.startswith((SHAPEFILE, GEOPACKAGE)):
-        return read_lines(ogr_layer(path, options.layer), options)
+        return _read_layer(ogr_layer(path, options.layer), options)
     if head[6:15] == b"OSMHeader":
         return read_osm(read_bytes(path), "pbf", path, options)
     if is_xml(head):
@@ -89,12 +97,11 @@ def _read_file(path: Path, options: NetworkOptions) -> Network:
     if is_json(head):
         content = parse_json(read_bytes(path), path)
         if "features" in content:
-            return read_lines(geojson_layer(content, path), options)
+            return _read_layer(geojson_layer(content, path), options)
         return _read_graph(graph_of_json(content, path), options)
     if _has_ending(path):
         raise InputError("the file is empty or damaged, or is not what its name says", path)
-    _note_no_modes(options, path)
-    return gmns.read_gmns(path, options)
+    return _for_mode(gmns.read_gmns(path, options, period), options, path)
 
 
 def _read_xml(data: bytes, path: Path, options: NetworkOptions) -> Network:
@@ -113,8 +120,20 @@ def _read_xml(data: bytes, path: Path, options: NetworkOptions) -> Network:
 
 
 def _read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
-    _note_no_modes(options, graph.path)
-    return read_graph(graph, options)
+    return _for_mode(read_graph(graph, options), options, graph.path)
+
+
+def _read_layer(layer: GisLayer, options: NetworkOptions) -> Network:
+    return with_uses(read_lines(layer, options), options.mode, layer.table.path)
+
+
+def _for_mode(network: Network, options: NetworkOptions, path: Path) -> Network:
+    network = with_uses(network, options.mode, path)
+    if {ALLOWED_USES, OPEN_TO_CARS}.isdisjoint(
+        [*network.link_attributes, *network.turn_attributes]
+    ):
+        _note_no_modes(options, path)
+    return network
 
 
 def _note_no_modes(options: NetworkOptions, path: Path) -> None:

@@ -31,6 +31,7 @@ class GisLayer:
     table: Table
     parts: list[list[Floats]]  # the lines of each feature; none if it is not a line
     crs: str  # as declared, or ""
+    key: str = ""  # the column that is the primary key, if the format has one
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -62,8 +63,13 @@ def ogr_layer(path: Path, name: str | None) -> GisLayer:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about heights and measures, which we do not read
             layer = _choose_layer(dict(ogr.list_layers(path.resolve())), name, path)
-            facts, _, shapes, columns = ogr.raw.read(
-                path.resolve(), layer=layer, force_2d=True, datetime_as_string=True
+            key = ogr.read_info(path.resolve(), layer=layer)["fid_column"]
+            facts, fids, shapes, columns = ogr.raw.read(
+                path.resolve(),
+                layer=layer,
+                force_2d=True,
+                datetime_as_string=True,
+                return_fids=True,
             )
         geometries = shapely.from_wkb(shapes, on_invalid="ignore")
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
@@ -75,8 +81,10 @@ def ogr_layer(path: Path, name: str | None) -> GisLayer:
         for geometry in geometries
     ]
     values = dict(zip(facts["fields"], (column.tolist() for column in columns), strict=True))
+    if key:  # a GeoPackage's primary key, which GDAL keeps apart from the fields
+        values = {key: fids.tolist()} | values
     records = [{name: column[i] for name, column in values.items()} for i in range(len(parts))]
-    return GisLayer(table_of(path, records), parts, facts["crs"] or "")
+    return GisLayer(table_of(path, records), parts, facts["crs"] or "", key or "")
 
 
 def _geojson_parts(geometry: Mapping[str, Any]) -> list[Floats]:

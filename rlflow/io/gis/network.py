@@ -6,28 +6,37 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network
-from rlflow.core.arrays import Bools, Floats, Ints, Texts
+from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.io.gis.junctions import chain, join_ends, orient, split_at_shared_points
 from rlflow.io.gis.layers import GisLayer
-from rlflow.io.gmns.read import OWN_NAMES, is_two_way
+from rlflow.io.gmns.read import OWN_NAMES
 from rlflow.io.ids import refuse_repeats
-from rlflow.io.osm.tags import ONE_WAY, car_traffic, tagged_attributes
-from rlflow.io.roads.build import BACKWARD, BOTH, FORWARD, Roads
+from rlflow.io.osm.tags import car_traffic, tagged_attributes
+from rlflow.io.roads.build import Roads
+from rlflow.io.roads.delays import with_link_capacity
+from rlflow.io.roads.directions import (
+    BOTH,
+    FORWARD,
+    UNSTATED,
+    Directions,
+    by_direction,
+    mirrored,
+    read_directions,
+    with_closed,
+)
 from rlflow.io.roads.lengths import ground_lengths, with_lengths
-from rlflow.io.roads.options import WALK, NetworkOptions
+from rlflow.io.roads.options import LINK, WALK, NetworkOptions
 from rlflow.io.roads.projection import checked_crs
 from rlflow.io.roads.shapes import join_lines
 from rlflow.io.table import Table
-from rlflow.io.table.cells import quoted
 from rlflow.io.table.columns import ENDS, name_ends, rename
 
 logger = logging.getLogger(__name__)
 
 COLUMNS = {"link_id": ("edge_id", "segment_id"), **dict.fromkeys((*OWN_NAMES, "oneway"), ())}
+COLUMNS["allowed_uses"] = ("allowed_us",)  # a Shapefile cuts names to ten characters
 ROW_IDS = ("id", "fid", "objectid", "osm_id")
 STRUCTURAL = ("link_id", *ENDS, "directed", "key", "u", "v", "source", "target", "reversed")
-CODES = ONE_WAY | {"y": FORWARD, "ft": FORWARD, "tf": BACKWARD, "n": BOTH, "b": BOTH}
-GEOFABRIK = {"f": FORWARD, "t": BACKWARD}  # only beside B, as they could be false and true
 
 
 def read_lines(layer: GisLayer, options: NetworkOptions) -> Network:
@@ -44,18 +53,21 @@ def read_lines(layer: GisLayer, options: NetworkOptions) -> Network:
             feature = feature[owner]
         ends = join_ends(lines, crs, options, table.path)
     drawn = ground_lengths(join_lines(lines), crs)
-    traffic = np.full(len(table), BOTH) if options.mode == WALK else _traffic(table)
+    directions = None if options.mode == WALK else read_directions(table, options)
+    traffic = np.full(len(table), BOTH) if options.mode == WALK else _traffic(table, directions)
     traffic = _without_doubles(traffic[feature], ends, drawn, table.select(feature))
-    attributes, units = tagged_attributes(table, STRUCTURAL)
-    attributes = attributes.iloc[feature].reset_index(drop=True)
+    attributes, units = tagged_attributes(table, (*STRUCTURAL, layer.key))
+    given = with_closed(attributes, directions).iloc[feature].reset_index(drop=True)
+    attributes, backward = by_direction(given)
     if "length" in attributes:
         attributes["length"] *= _shares(drawn, feature)
         units |= {"length": "m"} if "osmid" in table else {}
     tips = (tip for line in lines for tip in line[[0, -1]])
     places = dict(zip(ends.ravel(), tips, strict=True))
-    ids = _piece_ids(table, feature)
-    roads = Roads(ids, ends, traffic, attributes, places, lines, crs, units)
-    return with_lengths(roads.network(), table.path)
+    ids = _piece_ids(table, feature, layer.key)
+    roads = Roads(ids, ends, traffic, attributes, places, lines, crs, units, backward)
+    basis = options.capacity_per or (LINK if "capacity" in backward else None)
+    return with_lengths(with_link_capacity(roads.network(), basis, LINK, table.path), table.path)
 
 
 def _lines(table: Table, parts: list[list[Floats]]) -> tuple[Table, Ints, list[Floats]]:
@@ -74,35 +86,23 @@ def _lines(table: Table, parts: list[list[Floats]]) -> tuple[Table, Ints, list[F
     return table.select(sizes > 0), np.repeat(np.arange(len(kept)), kept), lines
 
 
-def _traffic(table: Table) -> np.ndarray:
-    if "directed" in table:
-        return np.where(is_two_way(table), BOTH, FORWARD)
-    if table.first_of("oneway", "highway") is None:
-        named = ENDS[0] in table
-        message = "%s: there is no column oneway or directed, so lines are taken as %s"
-        logger.info(message, table.path, "one-way" if named else "two-way")
-        return np.full(len(table), FORWARD if named else BOTH)
-    words = pd.Index([text.lower() for text in table.optional("oneway")])
-    codes = CODES | GEOFABRIK if "b" in words else CODES
-    table.refuse(
-        ~words.isin([*codes, ""]),
-        lambda i: f"oneway is {quoted(table.text('oneway')[i])}, but must be yes, no or -1",
-    )
-    rows = zip(words, table.optional("highway"), table.optional("junction"), strict=True)
-    return np.array(
-        [
-            codes[word] if word else car_traffic({"highway": highway, "junction": junction})
-            for word, highway, junction in rows
-        ]
-    )
+def _traffic(table: Table, directions: Directions | None) -> np.ndarray:
+    traffic = np.full(len(table), UNSTATED) if directions is None else directions.traffic
+    column = "" if directions is None else directions.column
+    if column == "oneway" or (not column and "highway" in table):
+        rows = zip(table.optional("highway"), table.optional("junction"), strict=True)
+        implied = [car_traffic({"highway": highway, "junction": kind}) for highway, kind in rows]
+        return np.where(traffic == UNSTATED, implied, traffic)
+    one_way = ENDS[0] in table or column == "directed"
+    if unstated := int((traffic == UNSTATED).sum()):
+        message = "%s: %d lines have no oneway, directed or direction, and are taken as %s"
+        logger.info(message, table.path, unstated, "one-way" if one_way else "two-way")
+    return np.where(traffic == UNSTATED, FORWARD if one_way else BOTH, traffic)
 
 
 def _without_doubles(traffic: np.ndarray, ends: Texts, drawn: Floats, table: Table) -> np.ndarray:
     """Where a two-way road is drawn once in each direction, each line is one of its links."""
-    keys = list(zip(*ends.T, drawn.round(2), strict=True))
-    present = set(keys)
-    mirrored: Bools = np.array([a != b and (b, a, size) in present for a, b, size in keys])
-    if (doubled := mirrored & (traffic == BOTH)).any():
+    if (doubled := mirrored(ends, drawn.round(2)) & (traffic == BOTH)).any():
         message = "%s: %d two-way lines are also drawn in reverse, and so give one link each"
         logger.info(message, table.path, doubled.sum())
     return np.where(doubled, FORWARD, traffic)
@@ -114,19 +114,21 @@ def _shares(drawn: Floats, feature: Ints) -> Floats:
     return np.divide(drawn, total, out=1 / np.bincount(feature)[feature], where=total > 0)
 
 
-def _piece_ids(table: Table, feature: Ints) -> Texts:
-    ids = _feature_ids(table)[feature]
+def _piece_ids(table: Table, feature: Ints, key: str) -> Texts:
+    ids = _feature_ids(table, key)[feature]
     several = np.bincount(feature) > 1
     table.warn(several, "features with several pieces give the links ID#0, ID#1 and so on")
     number = np.arange(len(feature)) - np.searchsorted(feature, feature)
     return np.where(several[feature], ids + "#" + number.astype(str).astype(object), ids)
 
 
-def _feature_ids(table: Table) -> Texts:
+def _feature_ids(table: Table, key: str) -> Texts:
     if "link_id" in table:
         refuse_repeats(table, table.ids("link_id") + "\n" + table.optional(ENDS[0]), "link_id")
         return table.text("link_id")
-    choices = {name: table.text(name) for name in ROW_IDS if name in table}
+    # Every GeoPackage has a key, so a column that its author added goes first.
+    names = [*(name for name in ROW_IDS if name != key.lower()), key]
+    choices = {name: table.text(name) for name in names if name and name in table}
     if ENDS[0] in table and "key" in table:  # as in the graph that OSMnx saved
         keyed = table.text(ENDS[0]) + "_" + table.text(ENDS[1]) + "_" + table.text("key")
         choices = {"source_target_key": keyed} | choices

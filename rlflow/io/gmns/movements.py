@@ -8,6 +8,9 @@ import pandas as pd
 
 from rlflow.core import Nodes
 from rlflow.core.arrays import Bools, Ints, Texts
+from rlflow.core.uses import ALLOWED_USES
+from rlflow.io.gmns.schema import as_read
+from rlflow.io.gmns.times import changed
 from rlflow.io.ids import opposites, require_ids
 from rlflow.io.roads.attributes import read_attributes
 from rlflow.io.table import Table, read_table
@@ -18,12 +21,19 @@ LANES = ("start_ib_lane", "end_ib_lane", "start_ob_lane", "end_ob_lane")
 STRUCTURAL = ("mvmt_id", "node_id", "ib_link_id", "ob_link_id", "geometry", *LANES)
 
 
-def read_turns(path: Path, link_ids: Texts, nodes: Nodes | None) -> tuple[Ints, Ints, pd.DataFrame]:
+def read_turns(
+    path: Path,
+    link_ids: Texts,
+    nodes: Nodes | None,
+    no_turns: Bools | None = None,
+    changes: Table | None = None,
+) -> tuple[Ints, Ints, pd.DataFrame]:
     """The sorted turns and their attributes.
 
-    A node with movements allows only those. A row without an ``ob_link_id`` marks a dead end.
+    A node with movements allows only those. A row without an ``ob_link_id`` marks a dead end,
+    as does ``no_turns`` for a node. ``changes`` holds rows of a time-of-day table.
     """
-    table = read_table(path, ["ib_link_id", "ob_link_id"])
+    table = as_read(read_table(path, ["ib_link_id", "ob_link_id"]))
     dead_end = table.text("ob_link_id") == ""
     dead_ends, table = table.select(dead_end), table.select(~dead_end)
     before, after = (_links(table, name, link_ids) for name in ("ib_link_id", "ob_link_id"))
@@ -33,6 +43,7 @@ def read_turns(path: Path, link_ids: Texts, nodes: Nodes | None) -> tuple[Ints, 
         record, before, after = _directed_turns(table, before, after, link_ids, nodes)
         closed = _closed_by_dead_ends(dead_ends, link_ids, nodes)
         closed[nodes.head[before]] = True
+        closed |= False if no_turns is None else no_turns
         free_from, free_to = nodes.turns(closed)
     size = len(link_ids)
     listed = before * size + after
@@ -43,7 +54,20 @@ def read_turns(path: Path, link_ids: Texts, nodes: Nodes | None) -> tuple[Ints, 
         )
         logger.info(message, path, repeats)
     source = np.concatenate([record, np.full(len(free_from), -1)])[first]
-    return keys // size, keys % size, read_attributes(table, STRUCTURAL).reindex(source)
+    attributes = read_attributes(table, STRUCTURAL)
+    if changes is not None:
+        rows = require_ids(changes, "mvmt_id", table.text("mvmt_id"), f"in {path.name}")
+        attributes = changed(attributes, changes, np.arange(len(changes)), rows)
+    turns = attributes.reindex(source)
+    if repeats and ALLOWED_USES in attributes and attributes[ALLOWED_USES].dtype != np.float64:
+        lanes = pd.Series(attributes[ALLOWED_USES].to_numpy(object)[record])
+        turns[ALLOWED_USES] = lanes.groupby(listed).agg(_any_lane).reindex(keys).to_numpy()
+    return keys // size, keys % size, turns
+
+
+def _any_lane(uses: pd.Series) -> str:
+    """A turn is open to whoever may make it from some lane."""
+    return ",".join(uses.unique()) if all(uses) else ""
 
 
 def _links(table: Table, column: str, link_ids: Texts) -> Ints:

@@ -10,11 +10,18 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
+from rlflow.core.periods import Period
+from rlflow.io.gmns import times, uses
+from rlflow.io.gmns.directions import directed_links
 from rlflow.io.gmns.movements import read_turns
-from rlflow.io.ids import find_ids, refuse_repeats, require_ids, without_zero_fraction
+from rlflow.io.gmns.schema import as_read
+from rlflow.io.ids import find_ids, opposites, refuse_repeats, require_ids, without_zero_fraction
 from rlflow.io.osm.tags import tagged_attributes
 from rlflow.io.roads.attributes import read_attributes
-from rlflow.io.roads.options import NetworkOptions
+from rlflow.io.roads.delays import with_link_capacity
+from rlflow.io.roads.directions import BOTH, TRUE, by_direction, read_directions, with_closed
+from rlflow.io.roads.options import LANE, NetworkOptions
+from rlflow.io.roads.options import LINK as WHOLE_LINK
 from rlflow.io.roads.projection import WGS84, checked_crs
 from rlflow.io.roads.shapes import end_points, join_lines, read_shapes
 from rlflow.io.table import Table, read_table
@@ -24,8 +31,16 @@ from rlflow.io.table.columns import ENDS, LAT, LINK, LON, name_ends, read_column
 logger = logging.getLogger(__name__)
 
 SUFFIXES = (".csv", ".csv.gz", ".xlsx", ".parquet", ".tsv", ".txt")
-COMPANIONS = ("node", "movement", "config", "geometry")
-OWN_NAMES = (*ENDS, "directed", "length", "free_speed", "lanes", "facility_type")
+COMPANIONS = (
+    *("node", "movement", "config", "geometry", "use_group", "use_definition"),
+    *("link_tod", "movement_tod", "time_set_definitions"),
+)
+UNREAD = (  # tables that would change the traffic
+    *("lane", "lane_tod", "segment", "segment_tod", "segment_lane", "segment_lane_tod"),
+    *("signal_timing_plan", "signal_timing_phase", "link_type"),
+)
+OWN_NAMES: tuple[str, ...] = (*ENDS, "directed", "length", "free_speed", "lanes", "facility_type")
+OWN_NAMES += ("direction", "capacity", "toll", "allowed_uses")
 LINK_COLUMNS = {"link_id": (*LINK, "id"), "geometry": ("wkt",), **dict.fromkeys(OWN_NAMES, ())}
 NODE_COLUMNS = {"node_id": ("node", "id", "osmid"), "x_coord": ("x",), "y_coord": ("y",)}
 DEGREES = {"x_coord": ("lon", *LON), "y_coord": ("lat", *LAT)}
@@ -36,8 +51,6 @@ UNIT_FIELDS = {  # the field of config.csv that declares each attribute's unit
     "row_width": "short_length",
     "toll": "currency",
 }
-TRUE = ("true", "1", "t", "yes", "y", "wahr", "vrai", "verdadero")
-FALSE = ("false", "0", "f", "no", "n", "falsch", "faux", "falso")
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -50,26 +63,29 @@ def find_table(folder: Path, name: str) -> Path | None:
     return found[0] if found else None
 
 
-def companions(link_file: Path) -> dict[str, Path]:
+def companions(link_file: Path, names: tuple[str, ...] = COMPANIONS) -> dict[str, Path]:
     """The other tables beside a link table, if its name has the word link or links."""
     if not re.search(r"^links?(?![a-z_])|_links?\.", link_file.name.lower()):
         return {}
     prefix = link_file.name.lower().rpartition("link")[0]
-    found = {name: find_table(link_file.parent, prefix + name) for name in COMPANIONS}
+    found = {name: find_table(link_file.parent, prefix + name) for name in names}
     return {name: path for name, path in found.items() if path is not None}
 
 
-def read_gmns(link_file: Path, options: NetworkOptions) -> Network:
+def read_gmns(link_file: Path, options: NetworkOptions, period: Period | None = None) -> Network:
     """Read a link table and its companions. A two-way row gives two links, one after the other."""
-    files = companions(link_file)
-    links = read_columns(link_file, ["link_id"], LINK_COLUMNS, options.columns)
+    files, period = companions(link_file), period or Period()
+    if unread := [path.name for path in companions(link_file, UNREAD).values()]:
+        logger.warning("%s: these tables are not read: %s", link_file.parent, ", ".join(unread))
+    links = as_read(read_columns(link_file, ["link_id"], LINK_COLUMNS, options.columns))
     if "node" in files or "movement" not in files:  # in a state graph, u and v may be features
         links = name_ends(links)
     if not len(links):
         raise InputError("the table has no links", link_file)
-    nodes, implied_crs = _read_nodes(links, files)
+    nodes, implied_crs, no_turns = _read_nodes(links, files)
     lines = read_shapes(links, files.get("geometry"), end_points(nodes, len(links)))
-    record, backward = _directions(links, nodes)
+    directions = read_directions(links, options) if nodes or "directed" in links else None
+    record, backward = directed_links(links, nodes, directions)
     link_ids = links.ids("link_id")[record]
     if nodes is not None:
         tail, head = nodes.tail[record], nodes.head[record]
@@ -81,23 +97,41 @@ def read_gmns(link_file: Path, options: NetworkOptions) -> Network:
         steps = np.where(backward, -1, 1)
         geometry = join_lines([lines[i][::step] for i, step in zip(record, steps, strict=True)])
     if "movement" in files:
-        turn_from, turn_to, turn_attributes = read_turns(files["movement"], link_ids, nodes)
+        changes = _in_force(files, "movement_tod", "mvmt_id", period)
+        turns = read_turns(files["movement"], link_ids, nodes, no_turns, changes)
+        turn_from, turn_to, turn_attributes = turns
     else:
         assert nodes is not None
-        (turn_from, turn_to), turn_attributes = nodes.turns(), pd.DataFrame()
+        (turn_from, turn_to), turn_attributes = nodes.turns(no_turns), pd.DataFrame()
     if "maxspeed" in links:
-        attributes, tag_units = tagged_attributes(links, STRUCTURAL)
+        given, tag_units = tagged_attributes(links, STRUCTURAL)
     else:
-        attributes, tag_units = read_attributes(links, STRUCTURAL), {}
-    attributes = attributes.iloc[record]
+        given, tag_units = read_attributes(links, STRUCTURAL), {}
+    attributes = _of_links(with_closed(given, directions), record, backward)
+    if (changes := _in_force(files, "link_tod", "link_id", period)) is not None:
+        attributes = _at_time(attributes, changes, link_ids)
+    groups, letters = uses.use_groups(files), uses.mode_letters(files)
+    attributes, turn_attributes = (
+        uses.with_members(table, groups, letters) for table in (attributes, turn_attributes)
+    )
     config = _read_config(files.get("config"))
     points = geometry.points if geometry is not None else None if nodes is None else nodes.xy
     declared = options.crs or config.get("crs") or implied_crs
     crs = checked_crs(declared, points, files.get("config", link_file))
     units = _units(config, attributes) | tag_units
-    return Network(
+    network = Network(
         link_ids, turn_from, turn_to, nodes, attributes, turn_attributes, geometry, crs, units
     )
+    # AequilibraE's capacities, in its own tables and in its exports, are those of a direction.
+    whole = bool(letters) or ("capacity" not in given and "capacity" in attributes)
+    basis = options.capacity_per or _stated_basis(config, files) or (WHOLE_LINK if whole else None)
+    return with_link_capacity(network, basis, LANE, link_file)
+
+
+def is_two_way(links: Table) -> Bools:
+    """Whether each record is coded as two-way."""
+    directions = read_directions(links, NetworkOptions())
+    return np.zeros(len(links), dtype=bool) if directions is None else directions.traffic == BOTH
 
 
 def unit_field(attribute: str) -> str:
@@ -105,8 +139,34 @@ def unit_field(attribute: str) -> str:
     return UNIT_FIELDS.get(attribute, f"{attribute}_unit")
 
 
-def _read_nodes(links: Table, files: dict[str, Path]) -> tuple[Nodes | None, str]:
-    """The nodes of the records (``None`` in a state graph), and the crs that columns imply."""
+def _of_links(attributes: pd.DataFrame, record: Ints, backward: Bools) -> pd.DataFrame:
+    along, against = by_direction(attributes)
+    attributes = along.iloc[record].reset_index(drop=True)
+    for name, values in against.items():
+        attributes[name] = np.where(backward, values.to_numpy()[record], attributes[name])
+    return attributes
+
+
+def _in_force(files: dict[str, Path], name: str, key: str, period: Period) -> Table | None:
+    if name not in files:
+        return None
+    return times.rows_in_force(files[name], key, files.get("time_set_definitions"), period)
+
+
+def _at_time(attributes: pd.DataFrame, changes: Table, link_ids: Texts) -> pd.DataFrame:
+    first = require_ids(changes, "link_id", link_ids, "in the link table")
+    links = np.stack([first, opposites(link_ids)[first]], axis=1)
+    return times.changed(attributes, changes, np.nonzero(links >= 0)[0], links[links >= 0])
+
+
+def _stated_basis(config: dict[str, str], files: dict[str, Path]) -> str | None:
+    if (basis := config.get("capacityper", "").lower()) not in ("", LANE, WHOLE_LINK):
+        raise InputError(f"capacity_per is {quoted(basis)}, not lane or link", files["config"])
+    return basis or None
+
+
+def _read_nodes(links: Table, files: dict[str, Path]) -> tuple[Nodes | None, str, Bools | None]:
+    """The nodes of the records, the crs that columns imply, and the nodes that allow no turn."""
     if links.first_of(*ENDS) is None:
         if "movement" not in files or "node" in files:
             cause = (
@@ -114,11 +174,11 @@ def _read_nodes(links: Table, files: dict[str, Path]) -> tuple[Nodes | None, str
                 "Only a state graph, which has a movement.csv and no node.csv, can do without them"
             )
             raise InputError(cause, links.path)
-        return None, ""
+        return None, "", None
     if "node" not in files:
         logger.info("%s: no node table was read, so nodes have no coordinates", links.path)
-        return _nodes_of_links(links), ""
-    table = read_columns(files["node"], ["node_id"], NODE_COLUMNS)
+        return _nodes_of_links(links), "", None
+    table = as_read(read_columns(files["node"], ["node_id"], NODE_COLUMNS))
     in_degrees = "x_coord" not in table and table.first_of(*DEGREES["x_coord"]) is not None
     table = rename(table, DEGREES)
     ids = table.ids("node_id")
@@ -127,12 +187,17 @@ def _read_nodes(links: Table, files: dict[str, Path]) -> tuple[Nodes | None, str
     tail, head = find_ids(ids, ends, links.path).reshape(2, -1)
     if min(tail.min(), head.min()) < 0:
         require_ids(links, ENDS[int(tail.min() >= 0)], ids, f"in {table.path.name}")
-    centroid = np.array([kind.lower() == "centroid" for kind in table.optional("node_type")])
+    centroid = _marked(table, "node_type", ("centroid",)) | _marked(table, "is_centroid", TRUE)
     zone_ids = table.optional("zone_id")
     nodes = Nodes(
         ids, tail, head, centroid, _coordinates(table), zone_ids if any(zone_ids) else None
     )
-    return nodes, WGS84 if in_degrees else ""
+    return nodes, WGS84 if in_degrees else "", _marked(table, "no_turns", TRUE)
+
+
+def _marked(table: Table, column: str, words: tuple[str, ...]) -> Bools:
+    texts = [without_zero_fraction(text.lower()) for text in table.optional(column)]
+    return pd.Index(texts, dtype=object).isin(words)
 
 
 def _nodes_of_links(links: Table) -> Nodes:
@@ -150,47 +215,10 @@ def _nodes_of_links(links: Table) -> Nodes:
 
 def _coordinates(table: Table) -> Floats | None:
     if table.first_of("x_coord", "y_coord") is None:
-        table.note_unused(["node_id", "node_type", "zone_id"])
+        table.note_unused(["node_id", "node_type", "zone_id", "is_centroid", "no_turns"])
         return None
     xy = table.points("x_coord", "y_coord")
     return None if np.isnan(xy).all() else xy
-
-
-def _directions(links: Table, nodes: Nodes | None) -> tuple[Ints, Bools]:
-    """The record of each directed link, and whether it runs against that record."""
-    two_way = is_two_way(links)
-    ids = links.ids("link_id")
-    if nodes is None:
-        links.refuse(two_way, lambda _: "a link without nodes cannot be two-way")
-        refuse_repeats(links, ids, "link_id")
-    else:
-        two_way &= nodes.tail != nodes.head  # a loop's directions could not be told apart
-        _check_shared_ids(links, ids, nodes, two_way)
-    record = np.repeat(np.arange(len(links)), 1 + two_way)
-    return record, np.diff(record, prepend=-1) == 0
-
-
-def is_two_way(links: Table) -> Bools:
-    """Whether each record's ``directed`` is false."""
-    texts = links.optional("directed")
-    words = pd.Index([without_zero_fraction(text.lower()) for text in texts])
-    links.refuse(
-        ~words.isin([*TRUE, *FALSE, ""]),
-        lambda i: f"directed is {quoted(texts[i])}, but must be true or false",
-    )
-    if ENDS[0] in links and (unstated := int((texts == "").sum())):
-        message = "%s: %d links have no value for directed, and are taken as one-way"
-        logger.info(message, links.path, unstated)
-    return words.isin(FALSE)
-
-
-def _check_shared_ids(links: Table, ids: Texts, nodes: Nodes, two_way: Bools) -> None:
-    """Two one-way rows may share an id only as the two directions of one road."""
-    first = find_ids(ids, ids)
-    mirrors = (nodes.tail == nodes.head[first]) & (nodes.head == nodes.tail[first])
-    mirrors &= (nodes.tail != nodes.head) & ~two_way & ~two_way[first]
-    refuse_repeats(links, 2 * first + mirrors, "link_id")
-    links.warn(mirrors, "opposite links with one id were read as a two-way link")
 
 
 def _read_config(path: Path | None) -> dict[str, str]:

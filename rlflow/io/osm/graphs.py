@@ -10,11 +10,13 @@ import numpy as np
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Texts
-from rlflow.io.ids import find_ids, refuse_repeats
-from rlflow.io.osm.tags import tagged_attributes
-from rlflow.io.roads.build import BOTH, FORWARD, Roads
+from rlflow.io.ids import find_ids, refuse_repeats, without_zero_fraction
+from rlflow.io.osm.tags import tagged_attributes, values_of
+from rlflow.io.roads.build import Roads
+from rlflow.io.roads.delays import with_link_capacity
+from rlflow.io.roads.directions import BACKWARD, BOTH, FORWARD, read_directions
 from rlflow.io.roads.lengths import with_lengths
-from rlflow.io.roads.options import NetworkOptions
+from rlflow.io.roads.options import LINK, WALK, NetworkOptions
 from rlflow.io.roads.projection import WGS84, checked_crs
 from rlflow.io.roads.shapes import oriented, wkt_lines
 from rlflow.io.table import Table
@@ -25,6 +27,7 @@ from rlflow.io.table.table import table_of
 Data = Mapping[str, Any]
 STRUCTURAL = ("link_id", "geometry", "key", "reversed")
 COLUMNS = dict.fromkeys(("link_id", "length", "free_speed", "lanes", "facility_type"), ())
+COLUMNS |= dict.fromkeys(("direction", "capacity", "toll", "allowed_uses"), ())
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,9 @@ def graph_of_graphml(data: bytes, path: Path) -> EdgeLists:
 
 
 def read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
-    """One link for each edge, or two in an undirected graph. A row is an edge's number."""
+    """One link for each edge, or two for a two-way edge of an undirected graph.
+
+    A row is an edge's number."""
     if not graph.edges:
         raise InputError("the graph has no edges", graph.path)
     table = table_of(graph.path, [edge[3] for edge in graph.edges])
@@ -101,10 +106,30 @@ def read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
     declared = options.crs or str(graph.data.get("crs") or (WGS84 if in_degrees else ""))
     xy = np.array(list(places.values()))
     crs = checked_crs(declared, None if np.isnan(xy).all() else xy, graph.path)
-    traffic = np.full(len(table), FORWARD if graph.directed else BOTH)
+    traffic = np.full(len(table), FORWARD) if graph.directed else _traffic(table, ends, options)
     ids, lines = _link_ids(graph, table, ends), _lines(table, ends, places)
     roads = Roads(ids, ends, traffic, attributes, places, lines, crs, units)
-    return with_lengths(roads.network(), graph.path)
+    network = with_link_capacity(roads.network(), options.capacity_per, LINK, graph.path)
+    return with_lengths(network, graph.path)
+
+
+def _traffic(table: Table, ends: Texts, options: NetworkOptions) -> np.ndarray:
+    """An undirected edge's ends are in no order. OSMnx keeps a street's in ``from`` and ``to``."""
+    if "oneway" in table:  # a merged edge may list several values
+        flags = [min(values_of(text), default="") for text in table.text("oneway")]
+        table = table.assign(oneway=np.array(flags, dtype=object))
+    directions = None if options.mode == WALK else read_directions(table, options)
+    if directions is None:
+        return np.full(len(table), BOTH)
+    one_way = np.isin(directions.traffic, (FORWARD, BACKWARD))
+    starts = np.array([without_zero_fraction(text) for text in table.optional("from")], object)
+    sense = np.select([starts == ends[:, 0], starts == ends[:, 1]], [1, -1], 0)
+    table.warn(
+        one_way & (sense == 0),
+        f"edges that are one-way by {directions.column} were made two-way, "
+        "as the graph is undirected and they have no attribute from",
+    )
+    return np.where(one_way, directions.traffic * sense, BOTH)
 
 
 def _places(graph: EdgeLists) -> tuple[dict[str, Floats], bool]:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Bools, Floats, Texts
+from rlflow.io.roads.directions import BACKWARD, BOTH
+from rlflow.io.roads.directions import FORWARD as FORWARD
 from rlflow.io.roads.shapes import join_lines
 
 logger = logging.getLogger(__name__)
-
-FORWARD, BACKWARD, BOTH = 1, -1, 0  # the traffic on a road, against the way it is drawn
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.link_quantities import KM_PER_HOUR, METRES
+from rlflow.core.uses import OPEN_TO_CARS as OPEN_TO_CARS
 
 DRIVE, WALK = "drive", "walk"
-OPEN_TO_CARS = "cars_allowed"  # an attribute of links and of turns, where a network is read whole
+LANE, LINK = "lane", "link"
 
 
 @dataclass
@@ -22,9 +23,15 @@ class NetworkOptions:
     tolerance: float = 0.5  # lines without node ids: ends this many metres apart are joined
     split_lines: bool = False  # lines without node ids: also join them at shared inner points
     columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
+    capacity_per: str | None = None  # what the column capacity is for: a lane or the link
+    # The codes of the column of directions, by meaning: forward, backward, both or closed.
+    directions: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         choices = {"mode": (DRIVE, WALK), "length_unit": METRES, "speed_unit": KM_PER_HOUR}
+        choices["capacity_per"] = (LANE, LINK)
+        for meaning in self.directions:
+            check_choice("a key of directions", meaning, ("forward", "backward", "both", "closed"))
         for name, allowed in choices.items():
             if (value := getattr(self, name)) is not None:
                 check_choice(name, value, allowed)

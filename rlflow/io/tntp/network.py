@@ -76,8 +76,9 @@ def read_tntp_network(path: Path, declared_crs: str | None = None) -> Network:
         _zone_ids(text, numbers, ids),
     )
     attributes = pd.DataFrame({name: table.numbers(name) for name in table.others(ENDS)})
+    attributes, units = _with_fixed_costs(attributes, text), _units(text)
     link_ids = np.arange(1, len(table) + 1).astype(object)
-    return Network(link_ids, *nodes.turns(), nodes, attributes, crs=crs, units=_units(text))
+    return Network(link_ids, *nodes.turns(), nodes, attributes, crs=crs, units=units)
 
 
 def node_numbers(table: Table, column: str) -> Ints:
@@ -86,6 +87,19 @@ def node_numbers(table: Table, column: str) -> Ints:
     bad = np.array([not re.fullmatch("[0-9]{1,18}", text) for text in texts], dtype=bool)
     table.refuse(bad, lambda i: f"{column} is {quoted(texts[i])}, which is not a node number")
     return np.array([int(text) for text in texts], dtype=np.int64)
+
+
+def _with_fixed_costs(attributes: pd.DataFrame, text: TntpText) -> pd.DataFrame:
+    """A link's generalised cost is its time + toll factor * toll + distance factor * length."""
+    factors = {"toll": text.stated("TOLL FACTOR"), "length": text.stated("DISTANCE FACTOR")}
+    if factors["toll"] is None and "toll" in attributes and (attributes["toll"] > 0).any():
+        logger.info("%s: links have tolls, but no <TOLL FACTOR> turns them into time", text.path)
+    costs = [
+        factor * attributes[name].fillna(0)
+        for name, factor in factors.items()
+        if factor and name in attributes
+    ]
+    return attributes.assign(fixed_cost=sum(costs)) if costs else attributes
 
 
 def _usual_name(heading: str) -> str:

@@ -1,0 +1,70 @@
+"""Which classes of traveller may use a link or a turn, by its ``allowed_uses``."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from rlflow.core.arrays import Bools
+
+ALLOWED_USES, OPEN_TO_CARS = "allowed_uses", "cars_allowed"
+CAR, TRUCK, BUS, BIKE, WALK = "car", "truck", "bus", "bike", "walk"
+_WORDS = {
+    CAR: "car cars auto autos automobile passenger drive pkw",
+    TRUCK: "truck trucks hgv lorry freight goods lkw trk",
+    BUS: "bus buses coach transit pt psv",
+    BIKE: "bike bikes bicycle cycle",
+    WALK: "walk pedestrian ped foot",
+    "all": "all any",
+    "motor": "motor_vehicle motor vehicle vehicles",
+    "rail": "rail train tram subway light_rail railway",
+}
+USES = {word: use for use, words in _WORDS.items() for word in words.split()}
+OCCUPANCY = re.compile(r"sov|hov\d*\+?|da|sr\d\+?")  # kinds of car
+OTHER_USES = {"none", "taxi", "emergency", "ferry", "ship", "parking", "shoulder", "twltl", "ride"}
+
+
+def uses_of(text: str) -> set[str]:
+    """The uses that a cell lists, under our names where we have one.
+
+    >>> sorted(uses_of("WALK; Bicycle"))
+    ['bike', 'walk']
+    """
+    return {USES.get(word, word) for word in re.findall(r"[\w+]+", text.lower())}
+
+
+def is_known_use(use: str) -> bool:
+    """Whether we can tell if a use means cars."""
+    return use in _WORDS or use in OTHER_USES or OCCUPANCY.fullmatch(use) is not None
+
+
+def open_to(attributes: pd.DataFrame, vehicle_class: str = CAR) -> Bools:
+    """Whether a class may use each link, or each turn. An empty cell allows all.
+
+    A motor class that no cell allows by its name goes where cars go. So do trucks and buses
+    under GMNS's group ``auto``, unless some cell lists them beside it.
+    """
+    use = USES.get(name := vehicle_class.strip().lower(), name)
+    is_car = use == CAR or OCCUPANCY.fullmatch(use) is not None
+    cars = np.ones(len(attributes), dtype=bool)
+    if OPEN_TO_CARS in attributes:
+        cars = (attributes[OPEN_TO_CARS] != 0).to_numpy()
+    if ALLOWED_USES not in attributes or attributes[ALLOWED_USES].dtype == np.float64:
+        return cars | (use in (BIKE, WALK))
+    codes, texts = pd.factorize(attributes[ALLOWED_USES])
+    cells = [uses_of(text) or {"all"} for text in texts]
+
+    def listing(*uses: str) -> Bools:
+        return np.array([not cell.isdisjoint(uses) for cell in cells], dtype=bool)[codes]
+
+    if use in (BIKE, WALK):
+        return listing(use, "all")
+    named = listing(use, "all", "motor")
+    if is_car:
+        kinds = [one for cell in cells for one in cell if OCCUPANCY.fullmatch(one)]
+        listed = named | listing(CAR, *(kinds if use == CAR or use not in kinds else ()))
+        return cars if use == CAR and OPEN_TO_CARS in attributes else listed & cars
+    if not named.any() or (use not in (TRUCK, BUS) and not listing(use).any()):
+        return named | open_to(attributes)
+    auto = np.array(["auto" in text.lower() for text in texts], dtype=bool)[codes]
+    return named if (auto & listing(use)).any() else named | auto
