@@ -30,6 +30,7 @@ from rlflow.io.roads.lengths import check_lengths, with_travel_times
 from rlflow.io.roads.options import LINK, NetworkOptions
 from rlflow.io.roads.uses import with_uses
 from rlflow.io.sumo.network import read_sumo_network
+from rlflow.io.sumo.zones import zone_files
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_json, is_xml, parse_json, root_tag
 from rlflow.io.tntp import network as tntp
@@ -77,6 +78,8 @@ def input_files(path: str | Path) -> list[Path]:
     if is_tntp(source):
         nodes = tntp.node_file(source)
         return [source] if nodes is None else [source, nodes]
+    if source.name.lower().endswith((".net.xml", ".net.xml.gz")):
+        return [source, *zone_files(source)]
     if source.suffix.lower() == ".shp":
         return [source, *sidecars(source)]
     return [source] if _has_ending(source) else [source, *gmns.companions(source).values()]

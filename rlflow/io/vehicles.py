@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network, Trips
-from rlflow.core.arrays import Floats, Ints, Texts
+from rlflow.core.arrays import Bools, Floats, Ints, Texts
 from rlflow.core.errors import check_setting
 from rlflow.core.periods import DAY
+from rlflow.core.uses import open_to
 from rlflow.io.ids import opposites
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.times import SINCE_1970
@@ -46,6 +47,19 @@ def as_vehicles(network: Network, trips: Trips, begin: float, end: float, path: 
     names = _link_names(network, trips, path)
     routes = [names[trips.path(i)] for i in range(len(trips))]
     return Vehicles(_ids(trips, trip, path)[order], trip[order], departures[order], routes)
+
+
+def closed_to_cars(network: Network, trips: Trips) -> Bools:
+    """Whether each trip takes a link or a turn that cars may not."""
+    parts = (
+        (network.link_attributes, trips.link_incidence),
+        (network.turn_attributes, trips.turn_incidence),
+    )
+    closed = np.zeros(len(trips), dtype=bool)
+    for attributes, incidence in parts:
+        if (shut := ~open_to(attributes)).any():
+            closed |= incidence(network) @ shut > 0
+    return closed
 
 
 def _whole_numbers(trips: Trips, path: Path) -> Ints:

@@ -11,7 +11,8 @@ from rlflow.io.gis.junctions import chain, join_ends, orient, split_at_shared_po
 from rlflow.io.gis.layers import GisLayer
 from rlflow.io.gmns.read import OWN_NAMES
 from rlflow.io.ids import refuse_repeats
-from rlflow.io.osm.tags import car_traffic, tagged_attributes
+from rlflow.io.osm.access import car_traffic
+from rlflow.io.osm.tags import tagged_attributes
 from rlflow.io.roads.build import Roads
 from rlflow.io.roads.delays import with_link_capacity
 from rlflow.io.roads.directions import (

@@ -2,14 +2,20 @@
 
 import json
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from rlflow.core import InputError, Network
+from rlflow.core.uses import ALLOWED_USES, CAR, OPEN_TO_CARS, open_to
 from rlflow.io.ids import refuse_repeats, require_ids
+from rlflow.io.matsim.projections import proj_name
 from rlflow.io.roads.attributes import read_attributes
-from rlflow.io.roads.build import FORWARD, Roads, keep_turns, usable_by
+from rlflow.io.roads.build import Roads, keep_turns, usable_by
+from rlflow.io.roads.delays import numeric
+from rlflow.io.roads.directions import FORWARD
 from rlflow.io.roads.lengths import with_lengths
 from rlflow.io.roads.options import WALK, NetworkOptions
 from rlflow.io.roads.projection import checked_crs
@@ -24,39 +30,54 @@ NAMES = {
     **{"freespeed": "free_speed", "permlanes": "lanes", "modes": "allowed_uses"},
     **{"type": "facility_type", "osm:way:highway": "facility_type"},
 }
-NO_PROJECTION = "atlantis"
+CAPACITY_PERIOD = re.compile(r"(\d{1,4}):(\d\d?)(?::(\d\d?(?:\.\d+)?))?")
 
 
 def read_matsim_network(data: bytes, path: Path, options: NetworkOptions) -> Network:
     """A link for each link. Every turn is allowed but those in ``disallowedNextLinks``."""
-    nodes, links, banned, declared = _parse(data, path)
+    nodes, links, banned, declared, hours = _parse(data, path)
     if not len(nodes) or not len(links):
         raise InputError("the network has no nodes or no links", path)
     refuse_repeats(nodes, nodes.ids("id"), "id")
     refuse_repeats(links, links.ids("link_id"), "link_id")
-    mode = "walk" if options.mode == WALK else "car"
-    modes = (text.replace(",", " ").split() or ["car"] for text in links.optional("allowed_uses"))
-    allowed = np.array([mode in some for some in modes])
-    links = links.select(usable_by(options.mode, allowed, links.text("link_id"), path))
+    mode = WALK if options.mode == WALK else CAR
+    if ALLOWED_USES in links:  # a link without modes is for cars
+        modes = links.text(ALLOWED_USES)
+        links = links.assign(allowed_uses=np.where(modes == "", CAR, modes))
+    uses = pd.DataFrame(
+        {ALLOWED_USES: np.where(ALLOWED_USES in links, links.optional(ALLOWED_USES), CAR)}
+    )
+    allowed = open_to(uses, mode)
+    kept = usable_by(options.mode, allowed, links.text("link_id"), path)
+    links = links.select(kept)
+    attributes = read_attributes(links, ("link_id", "from", "to"))
+    if mode == CAR and not allowed[kept].all():
+        attributes[OPEN_TO_CARS] = allowed[kept].astype(float)
+    if (capacity := numeric(attributes, "capacity")) is not None and hours != 1:
+        logger.info("%s: capacities are for %g hours, and were divided by that", path, hours)
+        attributes["capacity"] = capacity / hours
     node_ids, xy = nodes.text("id"), nodes.points("x", "y")
     ends = [require_ids(links, name, node_ids, "a node") for name in ("from", "to")]
     network = Roads(
         links.text("link_id"),
         node_ids[np.stack(ends, axis=1)],
         np.full(len(links), FORWARD),
-        read_attributes(links, ("link_id", "from", "to")),
+        attributes,
         dict(zip(node_ids, xy, strict=True)),
-        crs=checked_crs(options.crs or declared, xy, path),
+        crs=checked_crs(proj_name(options.crs or declared), xy, path),
         units={"length": "m", "free_speed": "m/s"},
     ).network()
     return with_lengths(network if mode == "walk" else _restrict(network, banned, path), path)
 
 
-def _parse(data: bytes, path: Path) -> tuple[Table, Table, list[list[str]], str]:
-    """The nodes, the links, the sequences of links that cars may not drive, and the projection."""
+def _parse(data: bytes, path: Path) -> tuple[Table, Table, list[list[str]], str, float]:
+    """The nodes, the links, what cars may not drive, the projection and the capacities' hours."""
     nodes, node_rows, links, link_rows, banned, crs = [], [], [], [], [], ""
-    for element in elements(data, path, ("node", "link", "attribute")):
-        if element.tag == "node":
+    hours = 1.0
+    for element in elements(data, path, ("node", "link", "attribute"), heads=("links",)):
+        if element.tag == "links":
+            hours = _hours(element) if "capperiod" in element.attributes else 1.0
+        elif element.tag == "node":
             nodes.append({name: element[name] for name in ("id", "x", "y")})
             node_rows.append(element.line)
         elif element.tag == "link":
@@ -66,8 +87,19 @@ def _parse(data: bytes, path: Path) -> tuple[Table, Table, list[list[str]], str]
             link_rows.append(element.line)
             banned += _banned(element, values.get("disallowedNextLinks", "{}"))
         elif element.get("name") == "coordinateReferenceSystem":
-            crs = "" if element.text.strip().lower() == NO_PROJECTION else element.text.strip()
-    return table_of(path, nodes, node_rows), table_of(path, links, link_rows), banned, crs
+            crs = element.text.strip()
+    return table_of(path, nodes, node_rows), table_of(path, links, link_rows), banned, crs, hours
+
+
+def _hours(links: Element) -> float:
+    """MATSim's times are ``hours:minutes[:seconds]``, or seconds."""
+    if match := CAPACITY_PERIOD.fullmatch(links["capperiod"].strip()):
+        hours = sum(float(part) / 60**place for place, part in enumerate(match.groups("0")))
+    else:
+        hours = links.amount("capperiod") / 3600
+    if hours < 1 / 3600:
+        raise links.error("capperiod must be a second or more")
+    return hours
 
 
 def _banned(link: Element, text: str) -> list[list[str]]:

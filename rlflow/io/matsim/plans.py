@@ -1,12 +1,15 @@
 """Writes trips as MATSim's plans."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 from rlflow.core import Network, Trips
 from rlflow.io.table.markup import write_text
-from rlflow.io.vehicles import Vehicles, as_vehicles
+from rlflow.io.vehicles import Vehicles, as_vehicles, closed_to_cars
+
+logger = logging.getLogger(__name__)
 
 
 def write_matsim_plans(
@@ -17,7 +20,14 @@ def write_matsim_plans(
     Without times, they leave from begin to end.
     """
     path = Path(path)
-    write_text(path, _lines(as_vehicles(network, trips, begin, end, path)))
+    vehicles = as_vehicles(network, trips, begin, end, path)
+    if (closed := closed_to_cars(network, trips)[vehicles.trips]).any():
+        logger.warning(
+            "%s: %d car legs, such as that of %s, take links whose modes lack car, where MATSim "
+            "cannot drive them. To keep routes off those, read the network with mode=drive",
+            *(path, closed.sum(), vehicles.ids[closed][0]),
+        )
+    write_text(path, _lines(vehicles))
 
 
 def _lines(vehicles: Vehicles) -> Iterator[str]:

@@ -3,20 +3,22 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network
-from rlflow.core.arrays import Floats
-from rlflow.io.extras import import_extra
-from rlflow.io.osm.restrictions import Restriction, restrict_turns, restriction_of
-from rlflow.io.osm.tags import WALKING_SPEED, Tags, car_traffic, is_open, read_lanes, read_speeds
-from rlflow.io.roads.build import BOTH, Roads
+from rlflow.core.arrays import Floats, Texts
+from rlflow.core.uses import ALLOWED_USES, OPEN_TO_CARS
+from rlflow.io.osm.access import allowed_uses, car_traffic, foot_traffic
+from rlflow.io.osm.objects import Places, Way, read_extract
+from rlflow.io.osm.restrictions import restrict_turns
+from rlflow.io.osm.tags import WALKING_SPEED, read_lanes, read_speeds
+from rlflow.io.roads.build import Roads
+from rlflow.io.roads.directions import BOTH
 from rlflow.io.roads.lengths import ground_lengths
 from rlflow.io.roads.options import DRIVE, WALK, NetworkOptions
 from rlflow.io.roads.projection import WGS84
@@ -24,59 +26,36 @@ from rlflow.io.roads.shapes import join_lines
 
 logger = logging.getLogger(__name__)
 
-Places = dict[int, tuple[float, float]]
-
-
-@dataclass(frozen=True, slots=True)
-class Way:
-    id: int
-    nodes: list[int]
-    tags: Tags
-
 
 def read_osm(data: bytes, form: str, path: Path, options: NetworkOptions) -> Network:
     """The ways of one mode, cut into links where they meet. ``form`` is ``osm`` or ``pbf``."""
-    osmium = import_extra("osmium", path)
-    try:
-        source = osmium.io.FileBuffer(data, form)
-        ways, restrictions = _read_ways(osmium, source, options, path)
-        places = _read_places(osmium, source, {node for way in ways for node in way.nodes})
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-        raise InputError(f"the OSM file is truncated or damaged: {error}", path) from None
-    pieces = _cut_at_junctions(_present_parts(ways, places, path))
+    extract = read_extract(data, form, path, options)
+    pieces = _cut_at_junctions(_present_parts(extract.ways, extract.places, path))
     if not pieces:
         raise InputError(f"the file has no roads for mode={options.mode or DRIVE}", path)
-    network = _roads(pieces, places, options, path).network()
-    return network if options.mode == WALK else restrict_turns(network, restrictions, path)
+    roads = _roads(pieces, extract.places, options, path)
+    if options.mode == WALK:
+        return roads.network()
+    network = restrict_turns(roads.network(), extract.restrictions, path)
+    blocked = [not extract.barriers.isdisjoint(piece.nodes[1:-1]) for piece in pieces]
+    return _with_barriers(network, roads.ids[blocked], extract.barriers, path)
 
 
-def _read_ways(
-    osmium: Any, source: Any, options: NetworkOptions, path: Path
-) -> tuple[list[Way], list[Restriction]]:
-    ways: dict[int, Way] = {}  # merged extracts may hold a way twice
-    restrictions, closed = [], 0
-    items = osmium.FileProcessor(source, osmium.osm.WAY | osmium.osm.RELATION)
-    for item in items.with_filter(osmium.filter.KeyFilter("highway", "type")):
-        tags = dict(item.tags)
-        if item.is_relation():
-            if restriction := restriction_of(item, tags):
-                restrictions.append(restriction)
-        elif is_open(tags, options) and item.visible:
-            ways[item.id] = Way(item.id, [node.ref for node in item.nodes], tags)
-        else:
-            closed += "highway" in tags
-    message = "%s: read %d ways for mode=%s. %d other roads and paths are not for it"
-    logger.info(message, path, len(ways), options.mode or DRIVE, closed)
-    return list(ways.values()), restrictions
-
-
-def _read_places(osmium: Any, source: Any, wanted: set[int]) -> Places:
-    """A pass of its own, since Overpass may list ways first and editors give negative ids."""
-    return {
-        node.id: (node.location.lon, node.location.lat)
-        for node in osmium.FileProcessor(source, osmium.osm.NODE)
-        if node.id in wanted and node.location.valid()
-    }
+def _with_barriers(network: Network, blocked: Texts, barriers: set[int], path: Path) -> Network:
+    """Links with a barrier on them, and turns across one, stay, but are closed to cars."""
+    assert network.nodes is not None
+    nodes, links = network.nodes, pd.Index(network.link_ids).isin(blocked)
+    turns = pd.Index(nodes.ids).isin(list(map(str, barriers)))[nodes.head[network.turn_from]]
+    turns &= ~nodes.leads_back(network.turn_from, network.turn_to)
+    if links.any():
+        attributes = network.link_attributes.assign(**{OPEN_TO_CARS: 1.0 - links})
+        network = replace(network, link_attributes=attributes)
+    if turns.any():
+        network = replace(network, turn_attributes=pd.DataFrame({OPEN_TO_CARS: 1.0 - turns}))
+    if links.any() or turns.any():
+        message = "%s: barriers close %d links and %d turns to cars, which get cars_allowed 0"
+        logger.info(message, path, links.sum(), turns.sum())
+    return network
 
 
 def _present_parts(ways: list[Way], places: Places, path: Path) -> list[Way]:
@@ -124,12 +103,14 @@ def _roads(pieces: list[Way], places: Places, options: NetworkOptions, path: Pat
         }
     )
     if options.mode == WALK:
-        traffic, backward = np.full(len(pieces), BOTH), pd.DataFrame()
+        traffic, backward = np.array([foot_traffic(piece.tags) for piece in pieces]), pd.DataFrame()
         attributes["free_speed"] = float(WALKING_SPEED)
     else:
         traffic = np.array([car_traffic(piece.tags) for piece in pieces])
         forward, backward = _by_direction(pieces, traffic, path)
         attributes = attributes.join(forward)
+        if any(uses := [allowed_uses(piece.tags) for piece in pieces]):
+            attributes[ALLOWED_USES] = uses
     return Roads(
         ids,
         np.array(ends).astype(str).astype(object),
@@ -165,8 +146,12 @@ def _by_direction(ways: list[Way], traffic: np.ndarray, path: Path) -> list[pd.D
 
 
 def _lanes(ways: list[Way], traffic: np.ndarray) -> list[Floats]:
-    """The tag ``lanes`` counts both directions, so a two-way road has half in each."""
+    """The tag ``lanes`` counts both directions, so a two-way road has half in each.
+
+    It also counts a middle lane for turning, which belongs to neither.
+    """
     total = read_lanes(_tag(ways, "lanes"))
+    total = np.maximum(total - np.nan_to_num(read_lanes(_tag(ways, "lanes:both_ways"))), 1)
     sides = [read_lanes(_tag(ways, f"lanes:{side}")) for side in ("forward", "backward")]
     lanes = []
     for own, other in (sides, sides[::-1]):

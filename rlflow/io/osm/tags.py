@@ -1,4 +1,4 @@
-"""What OpenStreetMap's tags say about access, direction, speed and lanes."""
+"""What OpenStreetMap's tags say about speed and lanes."""
 
 import logging
 import re
@@ -11,8 +11,7 @@ import pandas as pd
 from rlflow.core.arrays import Floats, Texts
 from rlflow.core.link_quantities import KM_PER_HOUR
 from rlflow.io.roads.attributes import read_attributes
-from rlflow.io.roads.build import BACKWARD, BOTH, FORWARD
-from rlflow.io.roads.options import WALK, NetworkOptions
+from rlflow.io.roads.directions import ONE_WAY
 from rlflow.io.table import Table
 
 logger = logging.getLogger(__name__)
@@ -28,37 +27,10 @@ SPEEDS = {
 }
 OTHER_SPEED = 30
 WALKING_SPEED = 5
-PATHS = {"footway", "path", "pedestrian", "steps", "track", "corridor", "bridleway", "platform"}
-CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "psv", "bus", "use_sidepath"}
-ONE_WAY = {
-    **dict.fromkeys(("yes", "true", "1"), FORWARD),
-    **dict.fromkeys(("-1", "reverse"), BACKWARD),
-    **dict.fromkeys(("no", "false", "0", "reversible", "alternating"), BOTH),
-}
 SPEED = re.compile(r"(\d{1,3}(?:\.\d+)?)\s*(\S*)")
+ZONE = re.compile(r"[a-z]{2}(?:-\w+)?:(?:zone:?)?(?=\d)")  # as in DE:zone30
 GIVEN_SPEEDS = ("speed_kph", "speed_kmph")
 NAMES = ("osmid", "ref")
-
-
-def is_open(tags: Tags, options: NetworkOptions) -> bool:
-    """Whether the chosen mode may use a way. The most specific access tag decides."""
-    highway = tags.get("highway", "")
-    if options.mode == WALK:
-        if tags.get("foot") in ("yes", "designated", "permissive"):
-            return highway not in ("construction", "proposed")
-        usable = highway in PATHS or (highway in SPEEDS and not highway.startswith("motorway"))
-        return usable and _first(tags, "foot", "access") not in CLOSED
-    usable = highway in SPEEDS and (highway != "service" or options.service_roads)
-    access = _first(tags, "motorcar", "motor_vehicle", "vehicle", "access")
-    return usable and access not in CLOSED and tags.get("area") != "yes"
-
-
-def car_traffic(tags: Tags) -> int:
-    """The direction of cars on a way. Roundabouts and motorways are one-way unless tagged."""
-    implied = (
-        tags.get("junction") in ("roundabout", "circular") or tags.get("highway") == "motorway"
-    )
-    return ONE_WAY.get(tags.get("oneway", "").lower(), FORWARD if implied else BOTH)
 
 
 def values_of(text: str) -> list[str]:
@@ -116,7 +88,8 @@ def tagged_attributes(
         attributes["lanes"] = read_lanes(table.text("lanes"))
     if "oneway" in table:
         words = [text.lower().removesuffix(".0") for text in table.text("oneway")]
-        attributes["oneway"] = np.abs([ONE_WAY.get(word, np.nan) for word in words])
+        one_way = np.abs([ONE_WAY.get(word, np.nan) for word in words])
+        attributes["oneway"] = np.where(one_way > 1, np.nan, one_way)
     if "maxspeed" in table or ("highway" in table and table.first_of(*GIVEN_SPEEDS) is None):
         attributes["maxspeed"] = read_speeds(table.optional("maxspeed"), highways, table.path)
     units = {"maxspeed": "km/h"} if "maxspeed" in attributes else {}
@@ -126,12 +99,9 @@ def tagged_attributes(
     return attributes, units
 
 
-def _first(tags: Tags, *keys: str) -> str:
-    return next((tags[key] for key in keys if key in tags), "")
-
-
 def _speed(text: str) -> float:
-    matches = [match for value in values_of(text.lower()) if (match := SPEED.fullmatch(value))]
+    text = ZONE.sub("", text.lower()).replace("walk", str(WALKING_SPEED))
+    matches = [match for value in values_of(text) if (match := SPEED.fullmatch(value))]
     speeds = [float(match[1]) * KM_PER_HOUR.get(match[2] or "km/h", 0) for match in matches]
     known = [speed for speed in speeds if speed > 0]
     return sum(known) / len(known) if known else np.nan

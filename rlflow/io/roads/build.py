@@ -11,7 +11,6 @@ import pandas as pd
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Bools, Floats, Texts
 from rlflow.io.roads.directions import BACKWARD, BOTH
-from rlflow.io.roads.directions import FORWARD as FORWARD
 from rlflow.io.roads.shapes import join_lines
 
 logger = logging.getLogger(__name__)

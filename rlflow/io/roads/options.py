@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.link_quantities import KM_PER_HOUR, METRES
-from rlflow.core.uses import OPEN_TO_CARS as OPEN_TO_CARS
 
 DRIVE, WALK = "drive", "walk"
 LANE, LINK = "lane", "link"

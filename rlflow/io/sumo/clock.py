@@ -13,3 +13,8 @@ def seconds(element: Element, name: str) -> float:
         parts = zip(match.groups("0"), (86_400, 3600, 60, 1), strict=True)
         return sum(float(part) * size for part, size in parts)
     return element.amount(name)
+
+
+def interval_times(interval: Element) -> dict[str, str]:
+    """The cells ``begin`` and ``end``. With an exponent, no decimal mark can be misread."""
+    return {name: f"{seconds(interval, name):.14e}" for name in ("begin", "end")}

@@ -5,13 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-import numpy as np
-
 from rlflow.core import Network, Trips
 from rlflow.core.arrays import Bools
-from rlflow.io.roads.options import OPEN_TO_CARS
 from rlflow.io.table.markup import write_text
-from rlflow.io.vehicles import Vehicles, as_vehicles
+from rlflow.io.vehicles import Vehicles, as_vehicles, closed_to_cars
 
 logger = logging.getLogger(__name__)
 
@@ -24,24 +21,12 @@ def write_sumo_routes(
     """Write a vehicle per traversal of a trip. Without times, they leave from begin to end."""
     path = Path(path)
     vehicles = as_vehicles(network, trips, begin, end, path)
-    closed = _closed_to_cars(network, trips)[vehicles.trips]
+    # SUMO refuses a whole file if one car's route takes a bus lane.
+    closed = closed_to_cars(network, trips)[vehicles.trips]
     if closed.any():
         message = "%s: %d vehicles, such as %s, drive where cars may not, and get the type %s"
         logger.warning(message, path, closed.sum(), vehicles.ids[closed][0], UNRESTRICTED)
     write_text(path, _lines(vehicles, closed))
-
-
-def _closed_to_cars(network: Network, trips: Trips) -> Bools:
-    """SUMO refuses a whole file if one car's route takes a bus lane."""
-    parts = (
-        (network.link_attributes, trips.link_incidence),
-        (network.turn_attributes, trips.turn_incidence),
-    )
-    closed = np.zeros(len(trips), dtype=bool)
-    for attributes, incidence in parts:
-        if OPEN_TO_CARS in attributes:
-            closed |= incidence(network) @ (attributes[OPEN_TO_CARS] == 0).to_numpy() > 0
-    return closed
 
 
 def _lines(vehicles: Vehicles, closed: Bools) -> Iterator[str]:

@@ -41,8 +41,12 @@ class Element:
 
     def amount(self, name: str) -> float:
         """An attribute that is a finite number, and not negative."""
+        return self.amount_in(name, self[name])
+
+    def amount_in(self, name: str, text: str) -> float:
+        """Such a number, which is a part of an attribute."""
         try:
-            value = float(self[name])
+            value = float(text)
         except ValueError:
             value = math.nan
         if not 0 <= value < math.inf:
@@ -80,9 +84,14 @@ def root_tag(data: bytes, path: Path) -> str:
     return parser.root
 
 
-def elements(data: bytes, path: Path, tags: Collection[str]) -> Iterator[Element]:
-    """The outermost elements with one of these tags, each with all that it holds."""
-    parser = _Parser(path, tags)
+def elements(
+    data: bytes, path: Path, tags: Collection[str], heads: Collection[str] = ()
+) -> Iterator[Element]:
+    """The outermost elements with one of these tags, each with all that it holds.
+
+    One with a tag in ``heads`` comes as it starts, with only its attributes.
+    """
+    parser = _Parser(path, tags, heads)
     for _ in parser.blocks(data):
         yield from parser.finished
         parser.finished.clear()
@@ -121,8 +130,8 @@ def _ending(data: bytes) -> bytes:
 
 
 class _Parser:
-    def __init__(self, path: Path, tags: Collection[str]) -> None:
-        self.path, self.tags = path, tags
+    def __init__(self, path: Path, tags: Collection[str], heads: Collection[str] = ()) -> None:
+        self.path, self.tags, self.heads = path, tags, heads
         self.root, self.depth = "", 0
         self.open: list[Element] = []
         self.finished: list[Element] = []
@@ -159,6 +168,8 @@ class _Parser:
             raise self._error(f"elements are nested deeper than the limit of {MAX_DEPTH}")
         if self.open or tag in self.tags:
             self.open.append(Element(tag, attributes, self.path, self.expat.CurrentLineNumber))
+        elif tag in self.heads:
+            self.finished.append(Element(tag, attributes, self.path, self.expat.CurrentLineNumber))
 
     def _end(self, _: str) -> None:
         self.depth -= 1

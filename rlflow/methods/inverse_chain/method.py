@@ -11,7 +11,7 @@ from rlflow.core.arrays import check_indices
 from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
-from rlflow.io.roads.options import OPEN_TO_CARS
+from rlflow.core.uses import OPEN_TO_CARS
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.descent import OPTIMIZERS, Descent
 from rlflow.methods.inverse_chain.design import Design
