@@ -64,7 +64,8 @@ def open_to(attributes: pd.DataFrame, vehicle_class: str = CAR) -> Bools:
         kinds = [one for cell in cells for one in cell if OCCUPANCY.fullmatch(one)]
         listed = named | listing(CAR, *(kinds if use == CAR or use not in kinds else ()))
         return cars if use == CAR and OPEN_TO_CARS in attributes else listed & cars
+    shut = ~cars & listing(CAR, "all", "motor")  # by a barrier or a closure, and so to all motors
     if not named.any() or (use not in (TRUCK, BUS) and not listing(use).any()):
-        return named | open_to(attributes)
+        return (named & ~shut) | open_to(attributes)
     auto = np.array(["auto" in text.lower() for text in texts], dtype=bool)[codes]
-    return named if (auto & listing(use)).any() else named | auto
+    return (named if (auto & listing(use)).any() else named | auto) & ~shut

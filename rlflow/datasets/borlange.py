@@ -7,9 +7,9 @@ import pandas as pd
 import scipy.sparse as sp
 
 from rlflow.core import Network, Nodes, Trips
+from rlflow.core.angles import REVERSE, STRAIGHT
 from rlflow.core.arrays import Ints
 from rlflow.datasets.base import Dataset
-from rlflow.features.turns import REVERSE, STRAIGHT
 from rlflow.io.download import fetch
 
 NAMES = (

@@ -8,9 +8,10 @@ import pandas as pd
 import scipy.sparse as sp
 
 from rlflow.core import InputError, Network
+from rlflow.core.angles import u_turns
 from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.features.road_classes import road_classes
-from rlflow.features.turns import side_turns, u_turns
+from rlflow.features.turns import side_turns
 
 BUILT_IN = ("link_constant", "left_turn", "right_turn", "u_turn", "link_id", "road_class")
 

@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from rlflow.core import Network
+from rlflow.core.angles import turn_angles
 from rlflow.core.arrays import Floats, Ints, sum_by
 from rlflow.core.link_quantities import link_costs, positive_column
 from rlflow.features.roads import trip_ends, zones
-from rlflow.features.turns import turn_angles
 from rlflow.solvers.elimination import Engine
 from rlflow.solvers.shortest_paths import shortest_paths
 

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from rlflow.core import InputError, Network
+from rlflow.core.angles import STRAIGHT, turn_angles, u_turns
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.layout import drawing, has_map
 from rlflow.core.stored import stored
 from rlflow.features.centrality import logit_betweenness
-from rlflow.features.turns import STRAIGHT, turn_angles, u_turns
 
 MAX_LEVELS = 30  # a text column with more values holds names, and not classes
 MAX_DEVIATIONS = 5.0  # inputs are clipped here, so that an outlier cannot set a reward

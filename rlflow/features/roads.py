@@ -3,8 +3,8 @@
 import numpy as np
 
 from rlflow.core import Network
+from rlflow.core.angles import turn_angles
 from rlflow.core.arrays import Bools, Floats, Ints
-from rlflow.features.turns import turn_angles
 
 CONNECTOR_TYPES = ("connector", "centroid_connector", "centroid connector")
 

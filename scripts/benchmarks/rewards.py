@@ -9,6 +9,7 @@ import numpy as np
 from rlflow.baselines import Ipf, Scaled
 from rlflow.baselines.next_link import Markov
 from rlflow.core import Network, Trips
+from rlflow.core.angles import turn_angles
 from rlflow.core.protocols import HasFlows, Method, PredictsNextLink, require
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.borlange import Borlange
@@ -17,7 +18,6 @@ from rlflow.datasets.streets import generate_streets
 from rlflow.datasets.zhong import Zhong
 from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import next_link_accuracy, uncounted_wape
-from rlflow.features.turns import turn_angles
 from rlflow.methods.irl_f import IrlF
 from rlflow.methods.ru_irl import RuIrl, RuIrlModel
 from rlflow.models.route_choice.routing import Routing

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from rlflow.core import Trips
+from rlflow.core.angles import u_turns
 from rlflow.core.arrays import Bools, Floats, Ints, offsets, sum_by
 from rlflow.core.fleet import Rides, Traces
 from rlflow.core.ride_mdp import Destinations, RideMDP
 from rlflow.core.subnetwork import Subnetwork
 from rlflow.datasets.fleet.simulator import Passengers, Shifts, simulate
-from rlflow.features.turns import side_turns, u_turns
+from rlflow.features.turns import side_turns
 from rlflow.solvers.fleet.driver import Driver
 from rlflow.solvers.fleet.equilibrium import FleetState, equilibrium
 from rlflow.solvers.fleet.markets import districts

@@ -10,13 +10,13 @@ import pandas as pd
 import scipy.sparse as sp
 
 from rlflow.core import InputError, Network
+from rlflow.core.angles import u_turns
 from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.link_quantities import positive_column
 from rlflow.features import roads
 from rlflow.features.build import build_features
 from rlflow.features.centrality import betweenness
 from rlflow.features.road_classes import class_columns, nested_classes
-from rlflow.features.turns import u_turns
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.design import Block, indicators
 

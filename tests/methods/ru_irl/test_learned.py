@@ -6,10 +6,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from rlflow.core import InputError, Network, Trips
+from rlflow.core.angles import turn_angles
 from rlflow.datasets.shanghai import Shanghai
 from rlflow.datasets.streets import generate_streets
 from rlflow.experiments.models import load_model, save_model
-from rlflow.features.turns import turn_angles
 from rlflow.methods.ru_irl import RuIrl
 from rlflow.methods.ru_irl.learned import transfer
 from rlflow.models.route_choice.routing import Routing
