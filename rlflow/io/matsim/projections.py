@@ -3,8 +3,9 @@
 import re
 
 LO = "+proj=tmerc +lon_0={} +k=1 +datum=WGS84"  # east and north, where EPSG's Lo has west and south
+NO_PROJECTION = "atlantis"  # for made-up networks
 NAMES = {  # from MATSim's TransformationFactory and MGC
-    "atlantis": "",  # for made-up networks
+    NO_PROJECTION: "",
     "wgs84": "EPSG:4326",
     **dict.fromkeys(("gk4", "dhdn_gk4"), "EPSG:31468"),
     "dhdn_soldnerberlin": "EPSG:3068",

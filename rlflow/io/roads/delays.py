@@ -90,6 +90,8 @@ def with_delay_parameters(network: Network, path: Path) -> Network:
         values = numeric(attributes, *keys)
         if values is None or (name in attributes and attributes[name].dtype != np.float64):
             continue
+        if name in ("b", "power") and "capacity" not in attributes:  # some other alpha or beta
+            continue
         if name == "free_flow_time":
             if name in attributes and units.get(name) != "s":
                 continue
