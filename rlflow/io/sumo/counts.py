@@ -92,8 +92,8 @@ def _count(parts: list[Element], attribute: str) -> float | None:
     """A vehicle that starts on an edge has not entered it, but is part of its flow."""
     usual = ["count"] if "count" in parts[0].attributes else ["entered", "departed"]
     names = [attribute] if attribute else usual
-    values = [part.amount(name) for part in parts for name in names if name in part.attributes]
-    return sum(values) if values else None
+    values = [[part.amount(name) for name in names if name in part.attributes] for part in parts]
+    return sum(map(sum, values)) if all(values) else None
 
 
 def _with_empty_intervals(rows: list[_Row], intervals: list[_Row]) -> list[_Row]:
