@@ -66,6 +66,7 @@ def observe(
     centres, moments, owner = means[:, :2].copy(), means[:, 2].copy(), track[first]
     steps = np.append(0, np.hypot(*np.diff(centres, axis=0).T))
     unseen = np.append(0, times[first[1:]] - times[last[:-1]])
+    steps[new_track[first]] = unseen[new_track[first]] = 0  # another vehicle came before
     noise = np.maximum(_offset(centres, owner, segments), jitter[first])
     observations = Observations(
         first,
@@ -103,10 +104,11 @@ def _jitter(points: Points) -> Floats:
 
 def _offset(xy: Floats, track: Ints, segments: Segments) -> Floats:
     """For each observation, the noise that its track's distances to the links imply."""
-    distances = distances_to_links(segments, xy[::SAMPLE].copy())
+    sampled = (np.arange(len(track)) - np.searchsorted(track, track)) % SAMPLE == 0
+    distances = distances_to_links(segments, xy[sampled])
     distances[np.isinf(distances)] = np.nan
-    enough = np.bincount(track[::SAMPLE], minlength=track[-1] + 1) >= 3
-    return 1.4826 * (enough * _medians(distances, track[::SAMPLE], track[-1] + 1))[track]
+    enough = np.bincount(track[sampled], minlength=track[-1] + 1) >= 3
+    return 1.4826 * (enough * _medians(distances, track[sampled], track[-1] + 1))[track]
 
 
 def _top_speed(steps: Floats, times: Floats, track: Ints, least: float) -> Floats:
@@ -129,7 +131,7 @@ def _groups(xy: Floats, times: Floats, forced: Bools, radius: Floats) -> Ints:
             if returns and times[i + 1] - times[i] <= BRIEF:
                 away = 0.0  # one stray point does not end a wait
         if forced[i] or away > radius[i]:
-            begins[i], size = True, 0
+            begins[i], size, x, y = True, 0, 0.0, 0.0
         size += 1
         x, y = x + (xy[i, 0] - x) / size, y + (xy[i, 1] - y) / size
     return np.flatnonzero(begins)

@@ -284,3 +284,33 @@ def test_any_points_give_legal_trips_in_the_order_of_time(seed):
     assert (np.diff(trips.times)[trips.turns(network)[1:] >= 0] >= 0).all()
     assert matched.quality["points"].sum() == matched.metrics()["points_matched"]
     assert matched.quality["quality"].between(0, 1).all()
+
+
+def joined(tracks):
+    xy, times = (np.concatenate([getattr(one, name) for one in tracks]) for name in ("xy", "times"))
+    ids = [one.ids[0] for one in tracks]
+    return Points(xy, times, offsets([len(one.xy) for one in tracks]), ids)
+
+
+@pytest.mark.parametrize("overlap", [Matching.detour, 40, 4000])
+def test_a_track_may_start_before_the_one_above_it_ends(road, overlap):
+    east = track([(100, 0), (900, 0)], [5000, 5060])
+    west = replace(track([(1900, 0), (1100, 0)], np.array([5060, 5120]) - overlap), ids=["u"])
+    assert routes(road, joined([east, west])) == ["AB BC", "ED DC"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_tracks_result_depends_on_another(seed):
+    rng = np.random.default_rng(seed)
+    network = streets(BLOCK | {"W": (-300, 0), "S": (0, -300)}, "WA AS AB BC CD DA")
+    tracks = []
+    for name in "abcdef":
+        xy = along((-280, 0), (100, 0), (100, 100), (0, 100), (0, -250), step=rng.uniform(30, 70))
+        xy = xy + rng.normal(0, rng.uniform(5, 35), xy.shape)
+        times = rng.choice([0, 500, np.nan]) + 8 * np.arange(len(xy))
+        tracks.append(replace(track(xy, times), ids=[name]))
+    together, alone = match(network, joined(tracks)), [match(network, one) for one in tracks]
+    assert together.trips.links.tolist() == [link for one in alone for link in one.trips.links]
+    assert together.fates.tolist() == [fate for one in alone for fate in one.fates]
+    qualities = [value for one in alone for value in one.quality["quality"]]
+    assert together.quality["quality"].tolist() == qualities
