@@ -1,14 +1,15 @@
 """From a file on disk to text, whatever its compression and encoding."""
 
-import bz2
 import codecs
-import gzip
 import io
 import logging
+import math
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
+
+from charset_normalizer import from_bytes
+from xopen import xopen
 
 from rlflow.core import InputError
 
@@ -18,13 +19,8 @@ MAX_BYTES = 2**30
 BLOCK = 2**20
 HEAD = 4096  # the bytes that tell a format
 
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+ENCODINGS = ["ascii", "utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]
+MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF file",
@@ -34,33 +30,32 @@ CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_bytes(path: Path, enough: int | None = None) -> bytes:
-    """The content of a file, unpacked if it is gzip or bzip2. It stops at ``enough`` bytes."""
+    """The content of a file, unpacked if it is compressed. It stops at ``enough`` bytes."""
+    content = io.BytesIO()
     try:
         if path.is_dir():
             raise InputError("this is a folder, but a file is needed", path)
         check_size(path.stat().st_size, path)
-        with path.open("rb") as file:
-            source = _unpacked(file)
-            content = io.BytesIO()
+        with (
+            path.open("rb") as file,
+            # Given a name, xopen would trust it, but browsers unpack a .gz and leave its name.
+            open(file.fileno(), "rb", closefd=False) as nameless,
+            xopen(nameless, "rb", threads=0) as source,
+        ):
             while block := source.read(enough or BLOCK):
                 content.write(block)
                 check_size(content.tell(), path)
                 if enough:
                     break
+    except (InputError, MemoryError):
+        raise
     except FileNotFoundError:
         raise InputError("there is no such file", path) from None
-    except (EOFError, zlib.error, OSError) as error:
+    except Exception as error:  # each of xopen's back ends has errors of its own
         if reason := getattr(error, "strerror", None):
             raise InputError(f"the file cannot be read: {reason}", path) from None
         raise InputError("the compressed file is truncated or damaged", path) from None
     return content.getvalue()
-
-
-def _unpacked(file: io.BufferedReader) -> io.BufferedIOBase:
-    start = file.peek(10)
-    if start.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=file)
-    return bz2.BZ2File(file) if re.match(rb"BZh\d1AY&SY", start) else file
 
 
 def check_size(size: int, path: Path) -> None:
@@ -74,13 +69,26 @@ def decode(data: bytes, path: Path) -> str:
     for signature, kind in OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"this is {kind}. Save its table as CSV or xlsx", path)
-    encoding = _wide_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding or data.startswith(codecs.BOM_UTF8):
-            raise InputError("the text is truncated or damaged", path) from None
-        text = _decode_windows(data, path)
+    # The library's own ranking expects prose, and takes some small tables for Chinese in UTF-16.
+    # With these thresholds it gives every encoding that fits the bytes.
+    readings = from_bytes(
+        data,
+        cp_isolation=ENCODINGS,
+        threshold=math.inf,
+        language_threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    fitting = [name for reading in readings for name in reading.could_be_from_charset]
+    del readings  # each holds a copy of the text
+    encoding = max(fitting, key=lambda name: _plainness(data, name), default=None)
+    if data.startswith(MARKS) and encoding not in ("utf_8", "utf_16", "utf_32"):
+        raise InputError("the text is truncated or damaged", path)
+    if encoding is None:
+        cause = "this is a binary file, or text in an unknown encoding. Save it as UTF-8"
+        raise InputError(cause, path)
+    if encoding == "cp1252":
+        logger.info("%s: the text is not UTF-8, and was read as Windows-1252", path)
+    text = data.decode(encoding)
     control = CONTROL_CHARACTER.search(text, 0, BLOCK)
     if (place := control.start() if control else text.find("\0")) >= 0:
         cause = f"the character {text[place]!r} is not text. Is this a binary or damaged file?"
@@ -105,23 +113,7 @@ def lines_of(text: str) -> Iterator[str]:
         start = end
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte of Latin text.
-    even, odd = data[0:400:2], data[1:400:2]
-    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > len(high) / 2 and 0 not in low:
-            return encoding
-    return None
-
-
-def _decode_windows(data: bytes, path: Path) -> str:
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        cause = "this is a binary file, or text in an unknown encoding. Save it as UTF-8"
-        raise InputError(cause, path) from None
-    logger.info("%s: the text is not UTF-8, and was read as Windows-1252", path)
-    return text
+def _plainness(data: bytes, encoding: str) -> tuple[float, int]:
+    """Digits and separators make a table mostly ASCII. Of equals, the first encoding wins."""
+    head = data[:HEAD].decode(encoding, "ignore")
+    return len(re.findall(r"[\t\n\r -~]", head)) / max(len(head), 1), -ENCODINGS.index(encoding)
