@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.arrays import Ints, Texts
 from rlflow.io.table import Table
-from rlflow.io.table.cells import quoted
+from rlflow.io.table.cells import plain_spelling, quoted
 
 logger = logging.getLogger(__name__)
 
@@ -26,7 +25,7 @@ def without_zero_fraction(text: str) -> str:
 
 def _loose(text: str) -> str:
     """What the spellings of one id share. macOS may store an accent as a separate character."""
-    return unicodedata.normalize("NFC", without_zero_fraction(text))
+    return plain_spelling(without_zero_fraction(text))
 
 
 def find_ids(known: Texts, wanted: Texts, path: Path | None = None) -> Ints:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Ints
 from rlflow.io.ids import find_ids, link_choices, opposites
 from rlflow.io.table import Table, read_table
+from rlflow.io.table.numbers import is_number
 
 
 def find_links(network: Network, name: str) -> Ints:
@@ -46,11 +48,15 @@ def read_link_changes(path: str | Path, network: Network) -> Network:
         raise InputError("the table has no rows, so nothing would change", path)
     choices, attributes = link_choices(table, network), network.link_attributes.copy()
     known = ["link_id", "from_node_id", *attributes]
-    if unknown := table.others(known):
-        have = ", ".join(attributes) or "none"
-        raise InputError(f"the links have no attribute {unknown[0]}. They have: {have}", path)
-    if not table.others(known[:2]):
+    changes = any(name in table for name in attributes)
+    for name in table.others(known):  # a remark may stay, but not a change that would be lost
+        numeric = any(text and is_number(text) for text in table.text(name))
+        if numeric or not changes or get_close_matches(name, known):
+            have = ", ".join(attributes) or "none"
+            raise InputError(f"the links have no attribute {name}. They have: {have}", path)
+    if not changes:
         raise InputError("the table has no column to change", path)
+    table.note_unused(known)
     rows, links = np.nonzero(choices >= 0)[0], choices[choices >= 0]
     again = np.isin(np.arange(len(table)), np.delete(rows, np.unique(links, return_index=True)[1]))
     table.refuse(again, lambda i: f"link {table.text('link_id')[i]!r} is already in an earlier row")

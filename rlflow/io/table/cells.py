@@ -1,6 +1,7 @@
 """The text of one cell: column names, and the apostrophe that disarms a formula."""
 
 import re
+import unicodedata
 
 # A spreadsheet runs a cell that starts with one of these, but a minus sign before a number or a
 # plain word, such as the id -12#3, can call nothing.
@@ -14,12 +15,17 @@ def column_name(header: str) -> str:
     >>> column_name(" From Node-ID ")
     'from_node_id'
     """
-    return re.sub(r"\W+", "_", header.lower()).strip("_")
+    return re.sub(r"\W+", "_", unicodedata.normalize("NFC", header).lower()).strip("_")
 
 
 def column_key(header: str) -> str:
     """What all spellings of a name share, such as ``link_id`` and ``LinkID``."""
     return column_name(header).replace("_", "")
+
+
+def plain_spelling(text: str) -> str:
+    """What texts that look the same share, whatever their spaces and stored accents."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def guard(text: str) -> str:

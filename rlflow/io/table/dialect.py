@@ -17,6 +17,9 @@ SEPARATORS = ",;\t|"
 HEADER_SEARCH_ROWS = 100
 MAX_CELL = 10_000_000
 CLOSING_FENCE = re.compile(r"(?<=\n)```\s*\Z")  # of a table pasted from Markdown
+NO_HEADER = ". Does the file lack a header row?"
+NUMBERED = re.compile(r"column\d+")  # the key of a column in a file without a header
+VALUE = re.compile(r"[+-]?\d[\d.,:/ T+Z-]*|(SRID=\d+;)?[A-Z]+ ?[ZM]* ?\(-?\d.*|\[\[.*", re.S)
 
 Record = tuple[int, list[str]]  # the line on which it starts, and its cells
 Required = Sequence[str | tuple[str, ...]]  # a tuple asks for any one of its names
@@ -40,10 +43,55 @@ def split_text(text: str, required: Required, path: Path) -> Sheet:
     top = list(islice(lines_of(text), HEADER_SEARCH_ROWS))
     headers = {mark: find_header(_sample(top, mark), required) for mark in SEPARATORS}
     separator = max(headers, key=lambda mark: _merit(headers[mark], required))
+    if missing_columns(headers[separator], required):
+        if asks_by_number(required):
+            return _split_numbered(text, top, required, path)
+        bare = ["\n" if any(mark in line for mark in SEPARATORS) else line for line in top]
+        headers[" "] = find_header(_sample(bare, " "), required)
+        separator = separator if missing_columns(headers[" "], required) else " "
     header = headers[separator]
     check_header(header, required, path)
     records = _records(text, separator, header[0], path)
     return Sheet(next(records), records, separator, text.endswith(("\n", "\r")))
+
+
+def _split_numbered(text: str, top: list[str], required: Required, path: Path) -> Sheet:
+    """A table without a header, under the separator that splits its lines most evenly."""
+    samples = {mark: _sample(top, mark) for mark in SEPARATORS + " "}
+    separator = max(samples, key=lambda mark: _evenness(samples[mark], mark))
+    header = numbered_header(samples[separator])
+    check_header(header, required, path)
+    records = _records(text, separator, header[0] + 1, path)
+    return Sheet(header, records, separator, text.endswith(("\n", "\r")))
+
+
+def _evenness(records: list[Record], separator: str) -> float:
+    """The lines that split alike. Dates hold spaces, and numbers commas, so those count less."""
+    widths = Counter(len(cells) for _, cells in records if len(cells) > 1)
+    return max(widths.values(), default=0) * {",": 0.7, " ": 0.4}.get(separator, 1)
+
+
+def asks_by_number(required: Required) -> bool:
+    """Whether all the required columns are named as ``column_1``, ``column_2`` and so on."""
+    names = [name for need in required for name in ((need,) if isinstance(need, str) else need)]
+    return bool(names) and all(NUMBERED.fullmatch(column_key(name)) for name in names)
+
+
+def numbered_header(top: Iterable[Record]) -> Record:
+    """A header for a table that has none, as if in the line above its first record."""
+    filled = [record for record in top if _width(record)]
+    if not filled:
+        return 1, []
+    usual = Counter(len(cells) for _, cells in reversed(filled)).most_common(1)[0][0]
+    first = next(line for line, cells in filled if len(cells) >= usual)
+    return first - 1, [f"column_{number + 1}" for number in range(usual)]
+
+
+def lacks_header(cells: Sequence[str]) -> bool:
+    """Whether a table's first record holds numbers, times or shapes where names should be."""
+    words = list(cells) if len(cells) > 1 else "".join(cells).split()
+    values = sum(VALUE.fullmatch(word.strip()) is not None for word in words)
+    return values >= max(1, len(words) / 3)
 
 
 def find_header(top: Iterable[Record], required: Required) -> Record:
@@ -72,7 +120,9 @@ def check_header(header: Record, required: Required, path: Path) -> None:
     if missing := missing_columns(header, required):
         found = ", ".join(quoted(cell) for cell in header[1][:12])
         cause = f"there is no column {', and no column '.join(missing)}. The header has {found}"
-        raise InputError(cause, path, header[0])
+        if lacks_header(header[1]):
+            cause += NO_HEADER
+        raise InputError(cause, path, max(header[0], 1))
 
 
 def _width(record: Record) -> int:

@@ -12,6 +12,7 @@ from rlflow.core import InputError
 from rlflow.core.arrays import Ints, Texts
 from rlflow.io.table.cells import column_key, column_name, quoted, unguard
 from rlflow.io.table.dialect import Record, Sheet
+from rlflow.io.table.margins import data_records
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,8 @@ def collect_columns(sheet: Sheet, path: Path) -> tuple[dict[str, Texts], Ints]:
         message = "%s: skipped %d repeats of the header, first in row %d"
         logger.warning(message, path, len(repeats), rows[repeats[0]])
         cells, rows = np.delete(cells, repeats, axis=0), np.delete(rows, repeats)
+    data = data_records(cells, rows, path)
+    cells, rows = cells[data], rows[data]
     nameless = [i + 1 for i, name in enumerate(names) if not name and any(cells[:, i])]
     if nameless:
         message = "%s: ignored %d columns that have values but no name, first column %d"

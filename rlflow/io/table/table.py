@@ -15,7 +15,7 @@ from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
 from rlflow.io.table.cells import column_key, column_name, guard, quoted
 from rlflow.io.table.decoding import decode, read_bytes
-from rlflow.io.table.dialect import Required, split_text
+from rlflow.io.table.dialect import Required, asks_by_number, split_text
 from rlflow.io.table.numbers import AMBIGUOUS, decimal_mark, is_number, parse_number
 from rlflow.io.table.parquet import parquet_columns
 from rlflow.io.table.records import check_cells, collect_columns
@@ -68,6 +68,10 @@ class Table:
         """The table with these columns added or replaced."""
         kept = {name: self.cells[name] for name in self.others(columns)}
         return replace(self, cells=kept | columns)
+
+    def without(self, *names: str) -> "Table":
+        """The table without these columns."""
+        return replace(self, cells={name: self.cells[name] for name in self.others(names)})
 
     def text(self, name: str) -> Texts:
         """A column as it was written."""
@@ -171,7 +175,8 @@ def read_table(path: str | Path, required: Required = ()) -> Table:
 
     Args:
         path: the file, which may be gzipped.
-        required: the columns that it must have. A tuple asks for any one of its names.
+        required: the columns that it must have. A tuple asks for any one of its names. If the
+            file has no header, ask for ``column_1``, ``column_2`` and so on.
     """
     path = Path(path)
     data = read_bytes(path)
@@ -183,7 +188,9 @@ def read_table(path: str | Path, required: Required = ()) -> Table:
     else:
         sheet = split_text(decode(data, path), required, path)
     del data
-    if sheet.header[0] > 1:
+    if sheet.header[0] > 0 and asks_by_number(required):
+        logger.info("%s: the values start in row %d", path, sheet.header[0] + 1)
+    elif sheet.header[0] > 1:
         logger.info("%s: the header is in row %d. Rows above it are skipped", path, sheet.header[0])
     cells, rows = collect_columns(sheet, path)
     return Table(path, rows, cells, sheet.separator)

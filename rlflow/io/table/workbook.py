@@ -19,9 +19,11 @@ from rlflow.io.table.dialect import (
     Record,
     Required,
     Sheet,
+    asks_by_number,
     check_header,
     find_header,
     missing_columns,
+    numbered_header,
 )
 
 logger = logging.getLogger(__name__)
@@ -48,6 +50,8 @@ def split_workbook(data: bytes, required: Required, path: Path) -> Sheet:
         raise InputError("the workbook is empty", path)
     sheet = min(filled, key=lambda sheet: len(missing_columns(headers[sheet], required)))
     header = headers[sheet]
+    if missing_columns(header, required) and asks_by_number(required):
+        header = numbered_header(islice(_records(sheet, path), HEADER_SEARCH_ROWS))
     check_header(header, required, path)
     if len(filled) > 1:
         logger.warning("%s: of %d sheets, only %r was read", path, len(filled), sheet.title)

@@ -135,3 +135,23 @@ def test_round_trip_is_exact(tmp_path_factory, rows):
     write_table(path, pd.DataFrame(rows, columns=["id", "n"]))
     table = read_table(path)
     assert list(zip(table.text("id"), table.numbers("n"), strict=True)) == rows
+
+
+@pytest.mark.parametrize(
+    ("content", "ids"),
+    [
+        ("id,n / ,veh/h / a,1 / b,2", "a b"),
+        ("id,n / -,[m] / a,1 / b,2", "a b"),
+        ("id;n / a;1,5 / b;2 / Total:;3,5", "a b"),
+        ("id  n / a   1 / b   2", "a b"),
+        ("id,n / m,- / a,1", "m a"),
+        ("id,n / a,1 / b,2 / Total,4", "a b Total"),
+    ],
+)
+def test_units_and_totals_are_no_records_but_ids_like_them_are(write, content, ids):
+    assert read_table(write(content), ["id", "n"]).text("id").tolist() == ids.split()
+
+
+def test_a_workbook_without_a_header(write):
+    table = read_table(write(workbook([["a", 1], ["b", 2]])), ["column_2"])
+    assert (table.rows.tolist(), table.numbers("column_2").tolist()) == ([1, 2], [1, 2])
