@@ -72,3 +72,12 @@ def sum_by_pair(first: Ints, second: Ints, weights: Floats) -> tuple[Ints, Ints,
     size = int(second.max(initial=0)) + 1
     keys, pair = np.unique(first * size + second, return_inverse=True)
     return keys // size, keys % size, sum_by(pair, weights, len(keys)), pair
+
+
+def piece_ids(ids: Texts, trip: Ints) -> Texts:
+    """The pieces of trip ``t`` are ``t#1``, ``t#2`` and so on. A whole trip keeps its id."""
+    names = ids[trip]
+    number = np.arange(len(trip)) - np.searchsorted(trip, trip) + 1
+    for piece in np.flatnonzero(np.bincount(trip)[trip] > 1):
+        names[piece] += f"#{number[piece]}"
+    return names

@@ -1,11 +1,11 @@
 """Positions recorded along trips, such as GPS fixes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from rlflow.core.arrays import Bools, Floats, Ints, Texts, freeze, offsets
+from rlflow.core.arrays import Bools, Floats, Ints, Texts, freeze, offsets, piece_ids
 from rlflow.core.errors import InputError
 
 
@@ -22,11 +22,14 @@ class Points:
     ids: Texts  # (num_tracks,)
     geographic: bool = False  # longitude and latitude, or else the network's own x and y
     in_period: Bools | None = None  # (num_points,) where a wanted trip may start; by default all
+    breaks: Bools | None = None  # (num_points,) where a track resumes after a marked break
+    labelled: bool = True  # false if the file does not say which coordinate is which, or their unit
 
     def __post_init__(self) -> None:
         freeze(self, "xy", np.float64, (None, 2))
         freeze(self, "times", np.float64, (len(self.xy),))
         freeze(self, "in_period", np.bool_, (len(self.xy),))
+        freeze(self, "breaks", np.bool_, (len(self.xy),))
         freeze(self, "ptr", np.int64, (None,))
         if self.ptr[:1].tolist() != [0] or self.ptr[-1] != len(self.xy):
             raise InputError(f"Points.ptr must span 0 to {len(self.xy)}, got {self.ptr}")
@@ -66,6 +69,10 @@ class Points:
         """The points that a mask marks, without the tracks that have none left."""
         sizes = np.bincount(self.track_of_point[chosen], minlength=len(self))
         left = sizes > 0
+        breaks = self.breaks
+        if breaks is not None:  # a break at a point that is left out passes to the next
+            breaks = np.diff(np.cumsum(breaks)[chosen], prepend=0) > 0
+            breaks[offsets(sizes[left])[:-1]] = False
         return Points(
             self.xy[chosen],
             self.times[chosen],
@@ -73,7 +80,17 @@ class Points:
             self.ids[left],
             self.geographic,
             None if self.in_period is None else self.in_period[chosen],
+            breaks,
+            self.labelled,
         )
+
+    def cut_at_breaks(self) -> "Points":
+        """A track for each unbroken piece. Those of track ``t`` are ``t#1``, ``t#2`` and so on."""
+        if self.breaks is None:
+            return self
+        ptr = np.union1d(self.ptr, np.flatnonzero(self.breaks))
+        ids = piece_ids(self.ids, self.track_of_point[ptr[:-1]])
+        return replace(self, ptr=ptr, ids=ids, breaks=None)
 
     def select(self, chosen: Ints | Bools) -> "Points":
         """The chosen tracks, by index or by mask, in their present order."""

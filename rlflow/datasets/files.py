@@ -15,6 +15,7 @@ from rlflow.core.reach_rates import ReachRates
 from rlflow.datasets.base import Dataset
 from rlflow.io import (
     NetworkOptions,
+    TripOptions,
     input_files,
     read_counts,
     read_demand,
@@ -38,14 +39,17 @@ class TripReading:
     vehicle_class: str | None = None  # selects trips and counts; several are joined by +
     trip_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
     matching: Matching = field(default_factory=Matching)
+    trip_options: TripOptions = field(default_factory=TripOptions, kw_only=True)
+    sighting_columns: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     def read_trips(self, path: Path, network: Network, monitor: Monitor = SILENT) -> Trips:
         if holds_points(path, self.trip_columns):
             return self.match(path, network, self.read_points(path), monitor).trips
-        return read_trips(path, network, self.on_broken, **self._selection(self.trip_columns))
+        selection = self._selection(self.trip_columns)
+        return read_trips(path, network, self.on_broken, **selection, options=self.trip_options)
 
     def read_points(self, path: Path) -> Points:
-        return read_points(path, **self._selection(self.trip_columns))
+        return read_points(path, **self._selection(self.trip_columns), options=self.trip_options)
 
     def match(self, path: Path, network: Network, points: Points, monitor: Monitor) -> Matched:
         try:
@@ -74,8 +78,9 @@ def _counts(files: "Files", path: Path, network: Network) -> Counts:
     return read_counts(path, network, **files._selection(files.count_columns))
 
 
-def _sightings(path: Path, network: Network) -> ReachRates:
-    return ReachRates.from_sightings(network, read_sighted_links(path, network))
+def _sightings(files: "Files", path: Path, network: Network) -> ReachRates:
+    trips = read_sighted_links(path, network, columns=files.sighting_columns)
+    return ReachRates.from_sightings(network, trips)
 
 
 def _traces(files: "Files", path: Path, network: Network) -> Traces:

@@ -1,7 +1,7 @@
 """Number-plate sightings as trips on a sensor graph (Pitombeira-Neto et al., Section 6)."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,12 +31,15 @@ class SensorLog:
     max_gap: float = 1800.0  # seconds unseen after which a vehicle's next trip starts
     min_sightings: int = 6  # shorter trips are left out
     test_share: float = 0.0  # of the trips, held out at random
+    sighting_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
 
     def load(self, seed: int) -> Dataset:
         if not self.sightings:
             raise InputError("data=sightings needs data.sightings=PATH")
         files = [Path(self.sightings).expanduser()]
-        sightings = read_sightings(files[0], self.max_gap, self.min_sightings)
+        sightings = read_sightings(
+            files[0], self.max_gap, self.min_sightings, self.sighting_columns
+        )
         roads, sites = None, Sites()
         if self.network:
             roads = read_network(Path(self.network).expanduser())

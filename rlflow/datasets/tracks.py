@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.gridding import Lattice, Resampled, as_trips, durations, note_gaps
 from rlflow.io.layers import Projection, read_layers
 from rlflow.io.points import read_points
+from rlflow.io.trips.options import TripOptions
 from rlflow.solvers.deadline.tracks import arrivals, with_steps
 
 logger = logging.getLogger(__name__)
@@ -123,6 +124,8 @@ class Tracks(Gridding):
     trips: str | None = None  # trip_id,x,y,time or trip_id,lon,lat,time; or GPX
     layers: str | None = None  # a table of x, y and a column for each layer; or GeoJSON
     test_trips: str | None = None  # only for scoring
+    trip_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
+    trip_options: TripOptions = field(default_factory=TripOptions)
 
     def load(self, seed: int = 0) -> Dataset:
         if not self.trips:
@@ -131,9 +134,9 @@ class Tracks(Gridding):
             raise InputError("give data.test_trips or data.holdout, but not both")
         paths = {name: getattr(self, name) for name in ("trips", "layers", "test_trips")}
         files = {name: Path(path).expanduser() for name, path in paths.items() if path}
-        points, tests = self.split(read_points(files["trips"]), seed)
+        points, tests = self.split(self._read(files["trips"]), seed)
         if self.test_trips:
-            tests = read_points(files["test_trips"])
+            tests = self._read(files["test_trips"])
             if tests.geographic != points.geographic:
                 cause = "the test tracks need the same coordinates as the tracks: x,y or lon,lat"
                 raise InputError(cause, files["test_trips"])
@@ -157,6 +160,15 @@ class Tracks(Gridding):
             description=f"Your own tracks, from {self.trips}.",
             files=tuple(files.values()),
         )
+
+    def _read(self, path: Path) -> Points:
+        points = read_points(path, columns=self.trip_columns, options=self.trip_options)
+        if points.breaks is not None:
+            logger.warning("%s: cut tracks at the %d breaks it marks", path, points.breaks.sum())
+        if points.geographic and not points.labelled:
+            message = "%s: took the coordinates for degrees, the first point's latitude being %g"
+            logger.warning(message, path, points.xy[0, 1])
+        return points.cut_at_breaks()
 
 
 def _to_plane(points: Points) -> Projection:

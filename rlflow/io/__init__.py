@@ -12,6 +12,7 @@ from rlflow.io.roads.options import NetworkOptions
 from rlflow.io.sumo.writer import write_sumo_routes
 from rlflow.io.table import Table, read_table, write_table
 from rlflow.io.table.selection import select_rows
+from rlflow.io.trips.options import TripOptions
 from rlflow.io.trips.read import read_trips, write_trips
 from rlflow.io.zones import read_zones
 
@@ -19,6 +20,7 @@ __all__ = [
     "NetworkOptions",
     "Period",
     "Table",
+    "TripOptions",
     "input_files",
     "read_counts",
     "read_demand",

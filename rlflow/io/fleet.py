@@ -13,6 +13,7 @@ from rlflow.io.ids import ask_direction, link_choices, require_ids
 from rlflow.io.table import Table, read_table, write_table
 from rlflow.io.table.times import is_clock, like_spreadsheet_days, read_times
 from rlflow.io.trips.read import read_trips, write_trips
+from rlflow.io.trips.stamps import with_plain_times
 
 ENDS = ("pickup", "dropoff")
 RIDE_COLUMNS = ("pickup_link_id", "dropoff_link_id", "pickup_time", "dropoff_time", "fare")
@@ -34,7 +35,7 @@ def read_rides(path: str | Path, network: Network) -> Rides:
 
     On a two-way link, ``pickup_from_node_id`` or ``dropoff_from_node_id`` gives the direction.
     """
-    table = read_table(path, RIDE_COLUMNS)
+    table = with_plain_times(read_table(path, RIDE_COLUMNS), "pickup_time", "dropoff_time")
     if not len(table):
         raise InputError("the table has no rides", path)
     table.note_unused([*RIDE_COLUMNS, *(f"{end}_from_node_id" for end in ENDS)])

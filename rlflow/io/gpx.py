@@ -27,11 +27,9 @@ def gpx_table(data: bytes, path: Path) -> Table:
         while name in ids:
             name += f" ({number})"
         ids.add(name)
-        for point in _points(element):
-            time = _text(point, "time")
-            records.append(
-                {"trip_id": name, "lon": point["lon"], "lat": point["lat"], "time": time}
-            )
+        for segment, point in _points(element):
+            place = {"lon": point["lon"], "lat": point["lat"], "time": _text(point, "time")}
+            records.append({"trip_id": name, "track_segment": segment, **place})
             rows.append(point.line)
     if not records:
         raise InputError("the file has no points in a track or a route", path)
@@ -40,10 +38,11 @@ def gpx_table(data: bytes, path: Path) -> Table:
     return table_of(path, records, rows)
 
 
-def _points(track: Element) -> Iterator[Element]:
-    yield from track.all("rtept")
-    for segment in track.all("trkseg"):
-        yield from segment.all("trkpt")
+def _points(track: Element) -> Iterator[tuple[int, Element]]:
+    """Each point with the number of its segment. A receiver starts one after losing its signal."""
+    for number, segment in enumerate([track, *track.all("trkseg")]):
+        for point in segment.all("rtept", "trkpt"):
+            yield number, point
 
 
 def _text(element: Element, tag: str) -> str:

@@ -15,11 +15,11 @@ from shapely.geometry import shape
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Ints
-from rlflow.io.points import COORDINATES
 from rlflow.io.roads.attributes import read_attributes
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.decoding import decode, read_bytes
 from rlflow.io.table.markup import load_json
+from rlflow.io.tracks.layouts import COORDINATES
 
 Projection = Callable[[Floats], Floats]
 

@@ -1,6 +1,7 @@
-"""Reads GPS points from a table or a GPX file."""
+"""Reads GPS points from a table, a GPX or PLT file, or a folder of them."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,45 +11,34 @@ from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets
 from rlflow.core.periods import DAY, Period
 from rlflow.core.points import Points
-from rlflow.io.gpx import gpx_table
-from rlflow.io.table import Table, read_table
+from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped, read_columns
-from rlflow.io.table.decoding import HEAD, read_bytes
-from rlflow.io.table.markup import is_xml, root_tag
-from rlflow.io.table.selection import select_class, times_for
+from rlflow.io.table.columns import Mapped
+from rlflow.io.table.selection import times_for
 from rlflow.io.table.times import is_clock, refuse_days_in_trips, with_dates
-from rlflow.io.trips.tables import FORMS
+from rlflow.io.tracks.folders import read_folder
+from rlflow.io.tracks.layouts import Positions, holds_points, read_positions
+from rlflow.io.tracks.lines import travelled
+from rlflow.io.trips.keys import warn_of_hidden_key
+from rlflow.io.trips.options import TripOptions
+from rlflow.io.trips.tables import ORDER_COLUMNS
+
+__all__ = ["holds_points", "read_points"]
 
 logger = logging.getLogger(__name__)
 
-USUAL = {
-    "trip_id": ("track_id", "trajectory_id", "traj_id", "vehicle_id", "taxi_id", "device_id", "id"),
-    "lon": LON,
-    "lat": LAT,
-    "x": ("x_coord", "easting"),
-    "y": ("y_coord", "northing"),
-    "time": (*TIME, "t"),
-    "date": (),
-    "vehicle_class": VEHICLE_CLASS,
-}
-AXES = (("lon", "x"), ("lat", "y"))
-COORDINATES = tuple(tuple(one for name in axis for one in (name, *USUAL[name])) for axis in AXES)
-
-
-def holds_points(path: str | Path, columns: Mapped | None = None) -> bool:
-    """Whether a file is GPX, or a table with coordinates and without link or node ids."""
-    path, mapped = Path(path), set(columns or ())
-    if is_xml(read_bytes(path, HEAD)):
-        return root_tag(read_bytes(path), path) == "gpx"
-    if mapped & {*FORMS, *AXES[0], *AXES[1]}:
-        return mapped.isdisjoint(FORMS)
-    try:
-        return read_table(path, COORDINATES).first_of(*FORMS) is None
-    except InputError as error:
-        if error.cause.startswith("there is no column"):
-            return False
-        raise
+USED = ("trip_id", "time", "end_time", "date", "vehicle_class", "track_segment")
+STATES = (
+    "occupied",
+    "occupancy",
+    "open_status",
+    "hired",
+    "ignition",
+    "segment",
+    "leg",
+    "leg_id",
+    "mode",
+)
 
 
 def read_points(
@@ -57,27 +47,37 @@ def read_points(
     period: Period | None = None,
     vehicle_class: str | None = None,
     columns: Mapped | None = None,
+    options: TripOptions | None = None,
 ) -> Points:
     """Read points track by track, in the order of time and without exact duplicates.
 
     Args:
-        path: GPX, or a table with ``trip_id,lon,lat,time`` or ``trip_id,x,y,time``.
+        path: GPX, PLT, a table with a row for each point or for each track, or a folder of them.
         period: the times at which the wanted trips start. All points are kept, since a trip may
             end later, and ``Points.in_period`` marks those within it.
         vehicle_class: the class of the wanted points, or several joined by ``+``.
-        columns: the file's names for our columns, such as ``{"trip_id": "Wagen"}``.
+        columns: the file's names for our columns, such as ``{"trip_id": "Wagen+Fahrt"}``.
+        options: what the file does not say of its times and coordinates.
     """
     path = Path(path)
-    if is_xml(read_bytes(path, HEAD)):
-        table = gpx_table(read_bytes(path), path)
-    else:
-        table = read_columns(path, AXES, USUAL, columns)
-    if not len(table):
-        raise InputError("the file has no points", path)
-    table = select_class(table, vehicle_class)
-    xy, geographic = _coordinates(table, columns or {})
+    given = (period or Period(), vehicle_class, columns or {}, options or TripOptions())
+    read = partial(_read_file, *given)
+    return read_folder(path, read) if path.is_dir() else read(path)
+
+
+def _read_file(
+    period: Period, vehicle_class: str | None, mapped: Mapped, options: TripOptions, path: Path
+) -> Points:
+    found = read_positions(path, mapped, vehicle_class, options)
+    table, xy = found.table, found.xy
+    table.note_unused([*USED, *ORDER_COLUMNS])
     track, ids = _tracks(table)
-    times, in_period = _times(table, track, period or Period())
+    times, in_period = _times(table, track, period)
+    if found.line is not None:
+        times = _along_lines(found, times, period, options.interval)
+    elif options.interval is not None and np.isnan(times).all():
+        times = options.interval * pd.Series(track).groupby(track).cumcount().to_numpy()
+    warn_of_hidden_key(table, track, times, USED)
     order = _usable_rows(table, track, xy, times)
     if not order.size:
         raise InputError("no row has coordinates", path)
@@ -85,31 +85,15 @@ def read_points(
     if (single := np.flatnonzero(sizes == 1)).size:
         message = "%s: tracks have only one point (%d in all, first %s)"
         logger.warning(message, path, len(single), quoted(ids[single[0]]))
-    marks = None if in_period is None else in_period[order]
-    present = sizes > 0
-    return Points(xy[order], times[order], offsets(sizes[present]), ids[present], geographic, marks)
-
-
-def _coordinates(table: Table, mapped: Mapped) -> tuple[Floats, bool]:
-    """The positions, and whether they are longitude and latitude."""
-    geographic = "lon" in table and "lat" in table and "x" not in mapped
-    if not (geographic or ("x" in table and "y" in table)):
-        raise InputError("the coordinates must be lon and lat, or x and y", table.path)
-    names = ("lon", "lat") if geographic else ("x", "y")
-    table.note_unused([*names, "trip_id", "time", "date", "vehicle_class"])
-    xy = np.stack([table.numbers(name) for name in names], axis=1)
-    table.refuse(np.isinf(xy).sum(axis=1) > 0, lambda _: "a coordinate is infinite")
-    if geographic:
-        _check_degrees(table, xy)
-    return xy, geographic
-
-
-def _check_degrees(table: Table, xy: Floats) -> None:
-    swapped = not (np.abs(xy) > [90, 180]).any()
-    hint = "Swapped columns would fit" if swapped else "If not in degrees, name the columns x and y"
-    table.refuse(
-        (np.abs(xy) > [360, 90]).sum(axis=1) > 0,
-        lambda i: f"{xy[i, 0]}, {xy[i, 1]} is no longitude and latitude. {hint}",
+    return Points(
+        xy[order],
+        times[order],
+        offsets(sizes[sizes > 0]),
+        ids[sizes > 0],
+        found.geographic,
+        None if in_period is None else in_period[order],
+        _breaks(table, track, order),
+        found.labelled,
     )
 
 
@@ -123,7 +107,7 @@ def _tracks(table: Table) -> tuple[Ints, Texts]:
 def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | None]:
     """Each row's time, and whether that is in the period if the period leaves any time out."""
     if not any(table.optional("time")):
-        logger.info("%s: there are no times, so points keep the file's order", table.path)
+        logger.info("%s: there are no times, so points keep their sequence", table.path)
         if period.selects:
             logger.warning("%s: there are no times, so all rows count for %s", table.path, period)
         return np.full(len(table), np.nan), None
@@ -135,10 +119,56 @@ def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | N
     times, by_track = read.absolute, pd.Series(read.absolute).groupby(track)
     if is_clock(table, "time"):
         overnight = times - by_track.transform("first").to_numpy() < -DAY / 2
+        # A whole day's rows, shuffled or backwards, have such times too.
+        later = pd.Series(times + DAY * overnight).groupby(track)
+        brief = later.transform("max") - later.transform("min") < DAY / 2
+        overnight &= brief.to_numpy() | (np.bincount(track, later.diff() < 0) == 0)[track]
         table.warn(overnight, "took times to be on the next day, as their track passes midnight")
         return times + DAY * overnight, in_period
     refuse_days_in_trips(table, times, track)
     return times, in_period
+
+
+def _along_lines(found: Positions, times: Floats, period: Period, interval: float | None) -> Floats:
+    """The times of points whose row gives only the time of its first, and perhaps of its last."""
+    table, line, from_start = found.table, found.line, found.from_start
+    assert line is not None
+    assert from_start is not None
+    if not (from_start.any() or np.isnan(times).all()):
+        return times
+    if interval is not None:
+        return np.nan_to_num(times) + interval * (
+            np.arange(len(line)) - np.searchsorted(line, line)
+        )
+    if not from_start.any():
+        return times
+    if "end_time" not in table:
+        logger.warning(
+            "%s: a track has a time only for its start, so its points have none. "
+            "If they are evenly spaced in time, give the seconds as trip_options.interval",
+            table.path,
+        )
+        return np.full(len(times), np.nan)
+    lasting = times_for(period, with_dates(table, "end_time"), "end_time").absolute - times
+    lasting += DAY * (is_clock(table, "end_time") & (lasting < -DAY / 2))
+    table.refuse(lasting < 0, lambda _: "the track ends before it starts")
+    logger.info("%s: each track is taken to run at a constant speed until end_time", table.path)
+    return times + lasting * travelled(found.xy, line, found.geographic)
+
+
+def _breaks(table: Table, track: Ints, order: Ints) -> Bools | None:
+    """The points before which the file marks a break in their track."""
+
+    def changes(column: str) -> Bools:
+        values = table.text(column)[order]
+        return np.append(False, (values[1:] != values[:-1]) & (np.diff(track[order]) == 0))
+
+    for name in (name for name in STATES if name in table):
+        what = f"{name} changes within tracks. To end a trip there, set trip_columns.track_segment"
+        table.warn(np.isin(np.arange(len(table)), order[changes(name)]), f"{what}={name}")
+    if "track_segment" in table and (breaks := changes("track_segment")).any():
+        return breaks
+    return None
 
 
 def _usable_rows(table: Table, track: Ints, xy: Floats, times: Floats) -> Ints:
@@ -152,6 +182,10 @@ def _usable_rows(table: Table, track: Ints, xy: Floats, times: Floats) -> Ints:
     table.warn(no_time, "left out points without a time")
     table.warn(repeated, "left out exact duplicates")
     rows = np.flatnonzero(~(no_place | no_time | repeated))
+    if not timed.any() and (column := table.first_of(*ORDER_COLUMNS)):
+        rank = table.numbers(column)
+        table.refuse(np.isnan(rank), lambda _: f"{column} is empty")
+        return rows[np.lexsort((rank[rows], track[rows]))]
     as_written = rows[np.argsort(track[rows], kind="stable")]
     order = rows[np.lexsort((times[rows], track[rows]))]
     moved = np.isin(np.arange(len(table)), order[order != as_written])

@@ -12,6 +12,7 @@ from rlflow.io.ids import find_ids, link_choices, refuse_repeats
 from rlflow.io.sightings import cut_into_trips, read_log
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.cells import quoted
+from rlflow.io.table.columns import Mapped
 
 # Each end of a pair, and the column with its direction on a two-way link.
 ENDS = {"from_link_id": "from_node_id", "to_link_id": "to_from_node_id"}
@@ -71,13 +72,15 @@ def _directed_links(table: Table, network: Network, column: str, direction: str)
     return links
 
 
-def read_sighted_links(path: str | Path, network: Network, max_gap: float = 1800.0) -> Trips:
+def read_sighted_links(
+    path: str | Path, network: Network, max_gap: float = 1800.0, columns: Mapped | None = None
+) -> Trips:
     """Read ``vehicle_id,sensor_id,time``, where a sensor's id is its link's, as trips with gaps.
 
     A vehicle starts a new trip after ``max_gap`` seconds unseen. One that is seen only once is
     kept: without it, every rate would be too high. Two-way links need ``from_node_id``.
     """
-    table, sensor, vehicle_ids, times = read_log(path)
+    table, sensor, vehicle_ids, times = read_log(path, columns)
     links = _directed_links(table, network, sensor, "from_node_id")
     if len(np.unique(links)) < 2:
         raise InputError("reach rates need sightings on two links or more", path)

@@ -13,11 +13,14 @@ from rlflow.core.arrays import Floats, Ints, Texts, offsets
 from rlflow.core.errors import check_setting
 from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table, read_table
+from rlflow.io.table.columns import Mapped, read_columns
 from rlflow.io.table.times import read_times, refuse_spreadsheet_days, with_dates
+from rlflow.io.trips.keys import one_spelling
+from rlflow.io.trips.stamps import with_plain_times
 
 VEHICLE = ("vehicle_id", "vehicle", "car_id", "plate")
 SENSOR = ("sensor_id", "sensor", "gate_name", "camera_id", "camera")
-TIME = ("time", "timestamp")
+TIME = ("time", "timestamp", "datetime")
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +33,14 @@ class Sightings:
     trips: Trips
 
 
-def read_sightings(path: str | Path, max_gap: float = 1800.0, min_sightings: int = 6) -> Sightings:
-    """Read ``vehicle_id,sensor_id,time``, in any order of rows. See ``cut_into_trips``."""
-    table, sensor, vehicle_ids, times = read_log(path)
+def read_sightings(
+    path: str | Path, max_gap: float = 1800.0, min_sightings: int = 6, columns: Mapped | None = None
+) -> Sightings:
+    """Read ``vehicle_id,sensor_id,time``, in any order of rows. See ``cut_into_trips``.
+
+    ``columns`` has the file's names for these three, and for ``date``.
+    """
+    table, sensor, vehicle_ids, times = read_log(path, columns)
     sensors, sensor_ids = pd.factorize(table.ids(sensor), sort=True)
     _note_lookalikes(sensor_ids, table.path)
     trips = cut_into_trips(vehicle_ids, sensors, times, max_gap, min_sightings)
@@ -45,17 +53,21 @@ def read_sightings(path: str | Path, max_gap: float = 1800.0, min_sightings: int
     return Sightings(sensor_ids, trips)
 
 
-def read_log(path: str | Path) -> tuple[Table, str, Texts, Floats]:
+def read_log(path: str | Path, columns: Mapped | None = None) -> tuple[Table, str, Texts, Floats]:
     """The table, the name of its column of sensors, and each row's vehicle and time."""
-    table = read_table(path, [VEHICLE, SENSOR, TIME])
+    usual = {names[0]: names[1:] for names in (VEHICLE, SENSOR, TIME)}
+    if columns:
+        table = read_columns(path, list(usual), {**usual, "date": ()}, columns)
+    else:
+        table = read_table(path, [VEHICLE, SENSOR, TIME])
     if not len(table):
         raise InputError("the table has no sightings", path)
     vehicle, sensor, time = (str(table.first_of(*names)) for names in (VEHICLE, SENSOR, TIME))
     table.note_unused([vehicle, sensor, time, "date", "from_node_id"])
-    times = read_times(with_dates(table, time), time)
+    times = read_times(with_dates(with_plain_times(table, time), time), time)
     table.refuse(np.isnan(times), lambda _: f"{time} is empty")
     refuse_spreadsheet_days(table, time, times)
-    return table, sensor, table.ids(vehicle), times
+    return table, sensor, one_spelling(table, vehicle), times
 
 
 def _note_lookalikes(sensor_ids: Texts, path: Path) -> None:

@@ -1,5 +1,6 @@
 """Matches all tracks, run by run."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from rlflow.core.arrays import Floats, Ints, ranges
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.points import Points
 from rlflow.matching.observations import Observations, observe
-from rlflow.matching.plane import Plane, common_plane
+from rlflow.matching.plane import Plane, common_plane, oriented
 from rlflow.matching.results import (
     FAR,
     MATCHED,
@@ -28,6 +29,8 @@ from rlflow.matching.segments import Segments, distances_to_links, index_segment
 from rlflow.matching.settings import Matching
 from rlflow.matching.viterbi import decode
 
+logger = logging.getLogger(__name__)
+
 TASK = "Matching points"
 PROBES = 1000  # the points that test whether swapped coordinates would fit
 
@@ -44,6 +47,7 @@ def match(
     if not len(points):
         raise InputError("there are no points")
     monitor.progress(TASK, 0, len(points.xy))
+    points = oriented(network, points)
     plane = common_plane(network, points.geographic)
     segments, lengths = index_segments(plane.shapes, float(settings.radius))
     roads = build_roads(network, plane.shapes, segments, lengths, float(settings.u_turn))
@@ -56,6 +60,7 @@ def match(
     wanted = wanted[observations.first]
     pieces: list[Piece] = []
     endings: list[str] = []
+    poor = 0
     for begin, end, ending in zip(runs.ptr, runs.ptr[1:], runs.endings, strict=False):
         run = observations.part(begin, end)
         monitor.progress(TASK, int(run.first[0]), len(points.xy))
@@ -69,11 +74,17 @@ def match(
                 fates[seen] = SHORT
             elif not wanted[seen[0]]:
                 fates[seen] = OTHER_PERIOD
+            elif piece.figures["quality"] < settings.min_quality:
+                poor += 1  # its points stay outliers
             else:
                 fates[seen] = MATCHED
                 pieces.append(piece)
                 endings.append(ending if seen[-1] == end - 1 else "no route")
     monitor.progress(TASK, len(points.xy), len(points.xy))
+    if poor and not pieces:
+        raise InputError(f"all {poor} trips are below min_quality ({settings.min_quality:g})")
+    if poor:
+        logger.warning("left out trips below min_quality (%d in all)", poor)
     if not pieces:
         raise InputError(_why_nothing(points, plane, segments, settings))
     return collect(pieces, endings, placed, _point_fates(fates, observations, segments, placed))

@@ -1,5 +1,6 @@
 """Cuts tracks into runs at long stops and gaps, and merges near points into observations."""
 
+import logging
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.core.points import Points
 from rlflow.matching.segments import Segments, distances_to_links
 from rlflow.matching.settings import Matching
+
+logger = logging.getLogger(__name__)
 
 STOP_RADIUS = 50.0  # metres within which a vehicle counts as standing
 STOP_CORE = 15.0  # metres from a stop's centre at which the vehicle has arrived
@@ -38,7 +41,7 @@ class Stretches(NamedTuple):
     """Stretches of driving. Run ``i`` has the observations ``ptr[i]`` to ``ptr[i + 1]``."""
 
     ptr: Ints
-    endings: list[str]  # what ends each: "end", "gap" or "stop"
+    endings: list[str]  # what ends each: "end", "break", "gap" or "stop"
     standing: Bools  # (num_points,) the points inside long stops, which are in no run
 
 
@@ -49,10 +52,12 @@ def observe(
     xy, times, track = points.xy.copy(), points.times.copy(), points.track_of_point
     new_track = np.append(True, np.diff(track) > 0)
     after_gap = np.append(False, np.diff(times) > settings.max_gap) & ~new_track
+    after_break = _breaks(points, settings.max_break)
+    resumes = new_track | after_gap | after_break
     jitter = _jitter(points)[track]
-    stays = _groups(xy, times, new_track | after_gap, np.maximum(STOP_RADIUS, 4 * jitter))
+    stays = _groups(xy, times, resumes, np.maximum(STOP_RADIUS, 4 * jitter))
     standing, departs = _stops(xy, times, stays, settings.max_stop)
-    starts = new_track | after_gap | departs
+    starts = resumes | departs
 
     # The ends of a run stay single points, since a mean would shorten the trip.
     ends = np.append(starts[1:] | standing[1:], True)
@@ -79,10 +84,22 @@ def observe(
     )
     begins = np.flatnonzero(starts[first])
     following = first[begins[1:]]
-    endings = np.select([new_track[following], after_gap[following]], ["end", "gap"], "stop")
+    reasons = [marks[following] for marks in (new_track, after_break, after_gap)]
+    endings = np.select(reasons, ["end", "break", "gap"], "stop")
     return observations, Stretches(
         np.append(begins, len(first)), [*endings.tolist(), "end"], standing
     )
+
+
+def _breaks(points: Points, max_break: float) -> Bools:
+    """The marked breaks that end a trip."""
+    if points.breaks is None:
+        return np.zeros(len(points.xy), dtype=bool)
+    short = np.append(np.inf, np.hypot(*np.diff(points.xy, axis=0).T)) < max_break
+    if (bridged := np.flatnonzero(points.breaks & short)).size:
+        message = "bridged breaks that are shorter than max_break (%d in all, first before %s)"
+        logger.warning(message, len(bridged), points.place(bridged[0]))
+    return points.breaks & ~short
 
 
 def _medians(values: Floats, track: Ints, size: int) -> Floats:

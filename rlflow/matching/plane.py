@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rlflow.core import InputError, Network, Shapes
 from rlflow.core.arrays import Floats
 from rlflow.core.layout import has_map
+from rlflow.core.points import Points
 from rlflow.io.roads.projection import WGS84
 
 logger = logging.getLogger(__name__)
 
 LONGEST_IN_DEGREES = 0.1  # no typical link is this short in metres, or this long in degrees
+MARGIN = 200.0  # metres around a network within which a point still lies on it
 FAR = 1e9  # where a point goes that a projection cannot place
 
 Transform = Callable[[Floats], Floats]
@@ -53,11 +55,35 @@ def common_plane(network: Network, geographic: bool) -> Plane:
     return Plane(Shapes(np.where(np.isfinite(metres), metres, np.nan), shapes.ptr), place)
 
 
-def _assumed_crs(shapes: Shapes, geographic: bool) -> str | None:
+def oriented(network: Network, points: Points) -> Points:
+    """Points whose file does not label its coordinates, as they best lie on the network."""
+    if points.labelled or network.shapes is None:
+        return points
+    geographic = points.geographic and bool(network.crs or _in_degrees(network.shapes))
+    plane = common_plane(network, geographic)
+    corners = plane.shapes.points[~np.isnan(plane.shapes.points).any(axis=1)]
+    low, high = corners.min(axis=0) - MARGIN, corners.max(axis=0) + MARGIN
+    # A folder may hold degrees in both orders. On a plane, a track could fit swapped by chance.
+    group = points.track_of_point * geographic
+    as_given, swapped = (
+        np.bincount(group, ((xy >= low) & (xy <= high)).all(axis=1))
+        for xy in (plane.place(points.xy), plane.place(points.xy[:, ::-1]))
+    )
+    xy = np.where((swapped > 2 * as_given)[group, None], points.xy[:, ::-1], points.xy)
+    message = "the coordinates have no labels. To lie on the network, the first point is %s"
+    logger.info(message, ("lon {}, lat {}" if geographic else "x {}, y {}").format(*xy[0]))
+    return replace(points, xy=xy, geographic=geographic, labelled=True)
+
+
+def _in_degrees(shapes: Shapes) -> bool:
     chords = np.hypot(*(shapes.points[shapes.ptr[1:] - 1] - shapes.points[shapes.ptr[:-1]]).T)
     chords = chords[chords > 0]
     in_range = not (np.abs(shapes.points) > [360, 90]).any()
-    if in_range and chords.size and np.median(chords) < LONGEST_IN_DEGREES:
+    return bool(in_range and chords.size and np.median(chords) < LONGEST_IN_DEGREES)
+
+
+def _assumed_crs(shapes: Shapes, geographic: bool) -> str | None:
+    if _in_degrees(shapes):
         logger.warning("the network has no projection, but was taken as longitude and latitude")
         return WGS84
     if geographic:

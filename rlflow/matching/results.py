@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 OVERSHOOT = 1.2  # standard deviations of noise that a trip must reach into its first and last link
 NEAR = 25.0  # metres within which a point supports its route
+POOR = 0.5  # the quality below which a trip gets a warning
 FATES = {
     "matched": "",
     "standing": "left out points inside long stops",
@@ -152,7 +153,24 @@ def collect(pieces: list[Piece], endings: list[str], points: Points, fates: Ints
         dropped=float(unmatched.sum()),
     )
     _report(points, fates, unmatched, table[np.append(np.diff(track) == 0, False)])
+    _warn_if_poor(table, fates)
     return Matched(trips, table, fates)
+
+
+def _warn_if_poor(table: pd.DataFrame, fates: Ints) -> None:
+    """A matcher finds some route for nearly any points, so a wrong one needs a word."""
+    causes = "The points may be shifted or in another datum, or the network may lack their roads"
+    if len(poor := table[table["quality"] < POOR]):
+        worst = poor.loc[poor["quality"].idxmin()]
+        logger.warning(
+            "the match is poor for %d of %d trips, whose quality is below %g (lowest %g, trip %r). "
+            "%s. matching.min_quality leaves such trips out",
+            *(len(poor), len(table), POOR, worst["quality"], worst["trip_id"], causes),
+        )
+    lost, matched = np.isin(fates, (FAR, OUTLIER)).sum(), (fates == MATCHED).sum()
+    if lost > matched:
+        message = "the match is poor: %d points lie on no route, and only %d on one. %s"
+        logger.warning(message, lost, matched, causes)
 
 
 def _sharing_no_link(pieces: list[Piece]) -> list[Piece]:

@@ -19,13 +19,16 @@ class Matching:
     max_stop: float = 300.0  # a longer stop ends a trip
     max_gap: float = 600.0  # a longer time without points ends a trip
     min_length: float = 30.0  # a shorter trip is left out
+    max_break: float = 0.0  # a break that the file marks is bridged if it is shorter than this
+    min_quality: float = 0.0  # a trip of lower quality is left out
 
     def __post_init__(self) -> None:
         for name in ("radius", "noise", "detour"):
             value = getattr(self, name)
             check_setting(name, value, 0 < value <= 10_000, "above 0 and at most 10000")
-        for name in ("spacing", "u_turn", "min_length"):
+        for name in ("spacing", "u_turn", "min_length", "max_break"):
             value = getattr(self, name)
             check_setting(name, value, 0 <= value < math.inf, "finite and 0 or more")
+        check_setting("min_quality", self.min_quality, 0 <= self.min_quality <= 1, "from 0 to 1")
         for name in ("max_speed", "max_stop", "max_gap"):
             check_setting(name, getattr(self, name), getattr(self, name) > 0, "above 0")

@@ -31,3 +31,16 @@ def test_a_second_spelling_of_a_sensor_is_noted(write, caplog, twin):
     log = write(f"vehicle_id,sensor_id,time / v,S\u00fcd,0 / v,Ost,60 / w,{twin},0")
     assert len(read_sightings(log, min_sightings=1).sensor_ids) == 3
     assert "1 sensors are spelt almost as another" in caplog.text
+
+
+@pytest.mark.parametrize("read", READERS)
+@pytest.mark.parametrize("zeros", ["", "000", "000000"])
+def test_times_since_1970_in_any_unit(write, read, zeros):
+    trips = read(write(f"plate,camera,time / v,a,1715000400{zeros} / v,b,1715000460{zeros}"))
+    assert (trips.lengths.tolist(), np.diff(trips.times).tolist()) == ([2], [60])
+
+
+def test_columns_can_be_mapped(write):
+    columns = {"vehicle_id": "Kennzeichen", "sensor_id": "Ort"}
+    log = write("Ort,Kennzeichen,timestamp / a,M 1,0 / b,M\u00a01,60")
+    assert read_sighted_links(log, ROADS, columns=columns).lengths.tolist() == [2]

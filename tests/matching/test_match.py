@@ -314,3 +314,18 @@ def test_no_tracks_result_depends_on_another(seed):
     assert together.fates.tolist() == [fate for one in alone for fate in one.fates]
     qualities = [value for one in alone for value in one.quality["quality"]]
     assert together.quality["quality"].tolist() == qualities
+
+
+def test_a_poor_match_is_a_warning_and_can_be_left_out(road, caplog):
+    good, shifted = (replace(track(along((100, y), (900, y))), ids=[f"y{y}"]) for y in (5, 45))
+    match(road, good)
+    assert "poor" not in caplog.text
+    match(road, joined([good, shifted]))
+    assert "poor for 1 of 2 trips, whose quality is below 0.5 (lowest 0, trip 'y45')" in caplog.text
+    trips = match(road, joined([good, shifted]), Matching(min_quality=0.5)).trips
+    assert (trips.ids.tolist(), trips.dropped) == (["y5"], 1)
+
+
+def test_a_match_that_loses_most_points_is_poor(road, caplog):
+    match(road, track(along((100, 0), (300, 0), (300, 900))))
+    assert "the match is poor: " in caplog.text

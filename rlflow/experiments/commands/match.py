@@ -10,7 +10,7 @@ from rlflow.datasets.files import Files
 from rlflow.experiments.run.job import Job, Run
 from rlflow.io import write_trips
 from rlflow.matching import Matched
-from rlflow.matching.plane import common_plane
+from rlflow.matching.plane import common_plane, oriented
 from rlflow.matching.results import FATES
 from rlflow.report.matching import matching_map
 from rlflow.report.page import Page, Section, listing
@@ -56,6 +56,7 @@ class Match(Job):
 
 def matching_sections(network: Network, points: Points, matched: Matched) -> list[Section]:
     """The map of the points and routes, and the trips that most need a look."""
+    points = oriented(network, points)
     plane = common_plane(network, points.geographic)
     fates = {name: matched.fates == fate for fate, name in enumerate(FATES)}
     used = matched.trips.link_loads(network) > 0

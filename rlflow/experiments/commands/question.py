@@ -47,7 +47,8 @@ class TripFiles(TripReading):
         if self.trips:
             return self.read_trips(Path(self.trips).expanduser(), network, monitor)
         path = Path(str(self.sightings)).expanduser()
-        return on_sensor_graph(network, read_sightings(path, self.max_gap, min_sightings=1))
+        sightings = read_sightings(path, self.max_gap, 1, self.sighting_columns)
+        return on_sensor_graph(network, sightings)
 
 
 @dataclass

@@ -25,6 +25,7 @@ from rlflow.experiments.run.monitor import RunMonitor
 from rlflow.experiments.run.notes import collected_notes
 from rlflow.experiments.run.tracking import Tracking, track
 from rlflow.io import write_table
+from rlflow.io.tracks.folders import track_files
 from rlflow.report.page import Page, write_report
 from rlflow.report.terminal import progress_bar
 
@@ -99,7 +100,8 @@ class Run:
 
     def start(self, inputs: Iterable[Path] = ()) -> None:
         """Claim the folder, record what is needed to repeat the run, and start tracking."""
-        checksums = {str(path): folder.checksum(path) for path in inputs}
+        files = [file for path in inputs for file in track_files(path)]  # GPS logs may be a folder
+        checksums = {str(path): folder.checksum(path) for path in files}
         identity = json.dumps([self.settings, sorted(checksums.values()), __version__])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()
         staged = folder.staged_folder(self._out, fingerprint, partial(self._continues, checksums))

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network, Trips
-from rlflow.core.arrays import Bools, Ints, Texts
+from rlflow.core.arrays import Bools, Texts, piece_ids
 from rlflow.core.errors import check_choice
 from rlflow.core.periods import Period
 from rlflow.io.ids import find_ids, why_no_turn
 from rlflow.io.sumo.routes import sumo_routes
 from rlflow.io.table import Table, write_table
-from rlflow.io.table.columns import LINK, TIME, VEHICLE_CLASS, Mapped, read_columns
+from rlflow.io.table.columns import LINK, TIME, VEHICLE_CLASS, Mapped
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml
 from rlflow.io.table.selection import select_rows
+from rlflow.io.table.times import with_dates
+from rlflow.io.trips.keys import PERSON, TRIP, VEHICLE, read_keyed, with_whole_keys
+from rlflow.io.trips.options import TripOptions
+from rlflow.io.trips.stamps import with_plain_times
 from rlflow.io.trips.steps import Steps, find_steps, pair_keys
 from rlflow.io.trips.tables import FORMS, Sequences, path_separator, read_sequences
 
@@ -29,14 +33,17 @@ ON_BROKEN = {
     "keep": "kept broken trips, with their gaps marked",
 }
 USUAL = {
-    "trip_id": ("trip", "trajectory_id", "traj_id", "track_id", "route_id", "vehicle_id"),
+    "trip_id": (
+        *("trip", "trajectory_id", "traj_id", "track_id", *TRIP, "route_id"),
+        *(*VEHICLE, *PERSON),
+    ),
     "link_id": LINK,
     "node_id": ("node",),
     "path": ("link_sequence", "link_ids", "edges", "route"),
     "node_path": ("node_sequence", "node_ids"),
     "time": (*TIME, "departure_time", "depart"),
     "vehicle_class": VEHICLE_CLASS,
-    **dict.fromkeys(("count", "sequence", "from_node_id"), ()),
+    **dict.fromkeys(("count", "sequence", "from_node_id", "date"), ()),
 }
 BLOCK, PART_CHARACTERS = 1_000_000, 30_000_000
 
@@ -49,6 +56,7 @@ def read_trips(
     period: Period | None = None,
     vehicle_class: str | None = None,
     columns: Mapped | None = None,
+    options: TripOptions | None = None,
 ) -> Trips:
     """Read a long or a wide table of trips, or SUMO's routes.
 
@@ -60,10 +68,11 @@ def read_trips(
             ``"keep"`` marks its gaps in ``Trips.gaps``.
         period: the times at which the wanted trips start.
         vehicle_class: the class of the wanted trips, or several joined by ``+``.
-        columns: the file's names for our columns, such as ``{"trip_id": "Fahrt"}``.
+        columns: the file's names for our columns, such as ``{"trip_id": "Wagen+Fahrt"}``.
+        options: what the file does not say of its times.
     """
     check_choice("on_broken", on_broken, ON_BROKEN)
-    table = _read(Path(path), period, columns)
+    table = _read(Path(path), period or Period(), columns, options or TripOptions())
     if not len(table):
         raise InputError("the table has no trips", path)
     is_long = table.first_of(*FORMS) in ("link_id", "node_id")
@@ -132,10 +141,14 @@ def write_trips(path: str | Path, network: Network, trips: Trips, form: str = "w
     write_table(path, pd.DataFrame({"trip_id": trips.ids[owner], **columns}))
 
 
-def _read(path: Path, period: Period | None, columns: Mapped | None) -> Table:
+def _read(path: Path, period: Period, columns: Mapped | None, options: TripOptions) -> Table:
     if is_xml(read_bytes(path, HEAD)):
-        return sumo_routes(read_bytes(path), path, period or Period())
-    return read_columns(path, ["trip_id", FORMS], USUAL, columns)
+        return sumo_routes(read_bytes(path), path, period)
+    table = read_keyed(path, ["trip_id", FORMS], USUAL, columns)
+    table = with_whole_keys(with_plain_times(table, "time", unit=options.time_unit), columns)
+    if "time" in table and (period.days or len(set(table.optional("date"))) > 1):
+        table = with_dates(table, "time").without("date")
+    return table
 
 
 def _joined(names: Texts, known: Texts, trips: Trips, path: str | Path) -> Texts:
@@ -172,20 +185,11 @@ def _assemble(sequences: Sequences, steps: Steps, kept: Bools, gaps: Bools, spli
         links,
         np.append(begins, len(links)),
         sequences.weights[trip],
-        _piece_ids(sequences.ids, trip),
+        piece_ids(sequences.ids, trip),
         None if sequences.times is None else sequences.times[entries],
         gaps if gaps.any() else None,
         float(sequences.weights[~present].sum()),
     )
-
-
-def _piece_ids(ids: Texts, trip: Ints) -> Texts:
-    """The pieces of trip ``t`` are ``t#1``, ``t#2`` and so on. A whole trip keeps its id."""
-    names = ids[trip]
-    number = np.arange(len(trip)) - np.searchsorted(trip, trip) + 1
-    for piece in np.flatnonzero(np.bincount(trip)[trip] > 1):
-        names[piece] += f"#{number[piece]}"
-    return names
 
 
 def _explain(step: int, steps: Steps, sequences: Sequences, network: Network) -> tuple[int, str]:

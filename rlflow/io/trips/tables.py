@@ -16,11 +16,13 @@ from rlflow.core.periods import DAY
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.times import is_clock, read_times, refuse_days_in_trips
+from rlflow.io.trips.keys import warn_of_hidden_key
 
 logger = logging.getLogger(__name__)
 
 FORMS = ("link_id", "path", "node_id", "node_path")
 ORDER_COLUMNS = ("sequence", "seq")
+USED = (*FORMS, *ORDER_COLUMNS, "trip_id", "count", "from_node_id", "time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +139,14 @@ def _order(table: Table, trip: Ints, ptr: Ints) -> tuple[Ints, Floats | None]:
         times = times + DAY * overnight
     if times is not None:
         refuse_days_in_trips(table, times, trip)
+        warn_of_hidden_key(table, trip, times, USED)
     order = as_written
     if column := table.first_of(*ORDER_COLUMNS):
         rank = table.numbers(column)
         table.refuse(np.isnan(rank), lambda _: f"{column} is empty")
         order = np.lexsort((rank, trip))
+        if pd.MultiIndex.from_arrays([trip, rank]).has_duplicates:
+            warn_of_hidden_key(table, trip, rank, USED)
     elif times is not None:
         untimed = np.bincount(trip, np.isnan(times)) > 0
         order = np.lexsort((np.where(untimed[trip], 0, times), trip))

@@ -1,0 +1,77 @@
+"""Times that a logger wrote as numbers, but not in seconds."""
+
+import logging
+import re
+
+import numpy as np
+import pandas as pd
+
+from rlflow.core.arrays import Floats, Texts
+from rlflow.core.periods import DAY
+from rlflow.io.table import Table
+from rlflow.io.table.numbers import MISSING, is_number
+from rlflow.io.table.times import IN_MILLISECONDS, like_spreadsheet_days
+from rlflow.io.trips.options import PER_SECOND
+
+logger = logging.getLogger(__name__)
+
+COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[ T]?([0-2]\d)([0-5]\d)([0-5]\d)?")
+DAYS_TO_1970 = 25_569  # as a spreadsheet counts
+FASTEST = 0.008  # seconds between two frames of a fast camera; as days, 11.5 minutes
+
+
+def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Table:
+    """The table with these columns, where it has them, in seconds or as dates.
+
+    Without a ``unit``, the size of a time since 1970 shows its own.
+    """
+    firsts = {
+        name: next((text for text in table.text(name) if text.lower() not in MISSING), "")
+        for name in columns
+        if name in table
+    }
+    names = [name for name, text in firsts.items() if text and is_number(text)]
+    if not names:
+        return table
+    if unit is None and all(COMPACT.fullmatch(firsts[name]) for name in names):
+        return table.assign(**{name: _expanded(table.text(name)) for name in names})
+    if unit is None and all(re.fullmatch(r"\d{1,4}([.,]\d*)?|\d{6,11}", firsts[n]) for n in names):
+        return table  # seconds, as most are: a large table need not be parsed twice
+    values = {name: table.numbers(name) for name in names}
+    unit = unit or _unit_of(np.concatenate(list(values.values())))
+    if unit == "s":
+        return table
+    logger.info("%s: read %s in the unit %r", table.path, " and ".join(names), unit)
+    return table.assign(**{name: _written(table, name, values[name], unit) for name in names})
+
+
+def _expanded(cells: Texts) -> Texts:
+    """``20240531083000`` as ``2024-05-31 08:30:00``."""
+
+    def date(match: re.Match[str]) -> str:
+        return "{}-{}-{} {}:{}:{}".format(*match.groups("00"))
+
+    codes, texts = pd.factorize(cells)
+    return np.array([COMPACT.sub(date, text) for text in texts], dtype=object)[codes]
+
+
+def _unit_of(values: Floats) -> str:
+    known = np.unique(values[np.isfinite(values)])
+    if like_spreadsheet_days(known) and len(known) > 1:
+        # As seconds they are finer than any logger's clock, and as days they are whole seconds.
+        fine = (np.abs(known - known.round(3)) > 1e-6).any() and np.diff(known).min() < FASTEST
+        whole = (np.abs(known * DAY - (known * DAY).round()) < 1e-3).all()
+        return "days" if fine and whole else "s"
+    size = np.median(known) if known.size else 0
+    return next((name for name, per in PER_SECOND.items() if size / per <= IN_MILLISECONDS), "s")
+
+
+def _written(table: Table, column: str, values: Floats, unit: str) -> Texts:
+    seconds = (values - DAYS_TO_1970) * DAY if unit == "days" else values / PER_SECOND[unit]
+    table.refuse(np.abs(seconds) > 5e9, lambda _: f"{column} is over 150 years from 1970")
+    codes, distinct = pd.factorize(seconds)
+    if unit == "days":  # a spreadsheet's dates are local, and seconds since 1970 would be UTC
+        texts = np.datetime_as_string((distinct * 1e3).round().astype("datetime64[ms]")).tolist()
+    else:
+        texts = [f"{value:.6f}" for value in distinct.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes]
