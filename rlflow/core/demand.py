@@ -25,7 +25,7 @@ class Demand:
     destinations: Ints  # (num_pairs,)
     volumes: Floats  # (num_pairs,)
     strata: Strata | None = None  # each pair's period of the day and vehicle class
-    zones: Zones | None = None  # those that it was given by
+    zones: Zones | None = None  # that group its nodes, if any are known
 
     def __post_init__(self) -> None:
         freeze(self, "origins", np.int64, (None,))

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rlflow.core import Counts, InputError, Network, Period, Trips
+from rlflow.core import Counts, Demand, InputError, Network, Period, Trips
 from rlflow.core.calls import call_by_name
 from rlflow.core.fleet import Traces
 from rlflow.core.monitor import SILENT, Monitor
@@ -78,6 +78,11 @@ def _counts(files: "Files", path: Path, network: Network) -> Counts:
     return read_counts(path, network, **files._selection(files.count_columns))
 
 
+def _demand(files: "Files", path: Path, network: Network) -> Demand:
+    zones = read_zones(files._path("zones"), network) if files.zones else None
+    return read_demand(path, network, zones, files.period, files.vehicle_class, files.matrix)
+
+
 def _sightings(files: "Files", path: Path, network: Network) -> ReachRates:
     trips = read_sighted_links(path, network, columns=files.sighting_columns)
     return ReachRates.from_sightings(network, trips)
@@ -94,7 +99,7 @@ class Files(TripReading):
     network: str | None = None
     trips: str | None = observed(_trips)  # trips, or GPS points
     counts: str | None = observed(_counts)
-    demand: str | None = observed(read_demand)  # a prior origin-destination matrix
+    demand: str | None = observed(_demand)  # a prior origin-destination matrix
     reach_rates: str | None = observed(read_reach_rates)
     sightings: str | None = observed(_sightings, "reach_rates")  # at sensors named as links
     traces: str | None = observed(_traces)  # of vacant taxis
@@ -106,6 +111,7 @@ class Files(TripReading):
     network_options: NetworkOptions = field(default_factory=NetworkOptions)
     count_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
     zones: str | None = observed(read_zones)  # their figures, such as population, or polygons
+    matrix: str | None = None  # which matrix, column or named period of the demand; joined by +
 
     @classmethod
     def kinds(cls) -> dict[str, Mapping[str, Any]]:

@@ -6,6 +6,7 @@ from rlflow.io.demand import read_demand
 from rlflow.io.flows import read_flows
 from rlflow.io.gis.writer import write_flows
 from rlflow.io.gmns.write import write_gmns
+from rlflow.io.matrices.write import write_matrix
 from rlflow.io.matsim.plans import write_matsim_plans
 from rlflow.io.networks import input_files, read_network
 from rlflow.io.roads.options import NetworkOptions
@@ -32,6 +33,7 @@ __all__ = [
     "select_rows",
     "write_flows",
     "write_gmns",
+    "write_matrix",
     "write_matsim_plans",
     "write_sumo_routes",
     "write_table",

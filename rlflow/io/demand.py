@@ -1,86 +1,104 @@
-"""Reads travel demand, from a table or from a TNTP trips file."""
+"""Reads travel demand: finds the zones or nodes that a matrix names."""
 
 import logging
-import math
-import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from rlflow.core import Demand, InputError, Network, Nodes
-from rlflow.core.arrays import Ints, sum_by
+from rlflow.core import Demand, InputError, Network, Nodes, Period, Strata, Zones
+from rlflow.core.arrays import Floats, Ints, Texts, sum_by
+from rlflow.core.connectors import CONNECTORS, Connectors, connect
+from rlflow.core.zones import zones_of
 from rlflow.io.ids import find_ids, require_ids, require_nodes
+from rlflow.io.matrices.read import DESTINATIONS, ORIGINS, read_cells
+from rlflow.io.matrices.strata import select_strata
 from rlflow.io.networks import connected_parts
-from rlflow.io.table import Table, read_table
-from rlflow.io.table.cells import quoted
-from rlflow.io.tntp.text import TntpText, is_tntp, read_tntp
+from rlflow.io.table import Table
 
 logger = logging.getLogger(__name__)
 
-ORIGINS = ("origin", "o_node_id", "o_zone_id", "orig_taz")
-DESTINATIONS = ("destination", "d_node_id", "d_zone_id", "dest_taz")
-VOLUMES = ("volume", "demand", "trips", "total")
-TOTAL_TOLERANCE = 1e-3  # published totals were summed before their entries were rounded
+NODE_PAIRS = 500_000  # zones get fewer connectors rather than more pairs of nodes than this
 
 
-def read_demand(path: str | Path, network: Network) -> Demand:
-    """Read ``origin,destination,volume`` by node or zone, or a ``_trips.tntp`` file.
+def read_demand(
+    path: str | Path,
+    network: Network,
+    zones: Zones | None = None,
+    period: Period | None = None,
+    vehicle_class: str | None = None,
+    matrix: str | None = None,
+) -> Demand:
+    """Read a matrix by node or zone: a long or square table, OMX, TNTP's or SUMO's.
 
-    Pairs without trips are left out, and rows of one pair are added up.
+    Pairs without trips are left out. Rows of one pair, period and class are added up.
+
+    Args:
+        zones: by default, those that the network names.
+        period: keeps the trips of these hours.
+        vehicle_class: keeps this class, or several joined by ``+``.
+        matrix: which of a file's matrices, columns or named periods; several are joined by ``+``.
     """
     path = Path(path)
     nodes = require_nodes(network, path)
-    if is_tntp(path):
-        table = _tntp_table(read_tntp(path))
-    else:
-        table = read_table(path, [ORIGINS, DESTINATIONS, VOLUMES])
-    *ends, volume = (str(table.first_of(*names)) for names in (ORIGINS, DESTINATIONS, VOLUMES))
-    table.note_unused([*ends, volume])
-    volumes = table.amounts(volume)
-    table.warn(np.isnan(volumes), "left out pairs without a volume")
-    table, volumes = table.select(volumes > 0), volumes[volumes > 0]
-    if not len(table):
+    zones = zones_of(network) if zones is None else zones
+    table, volumes = read_cells(path, np.concatenate([zones.ids, nodes.ids]), matrix)
+    if not volumes.any():
         raise InputError("the file holds no demand", path)
-    origins, destinations = _end_nodes(table, ends, nodes)
-    part = connected_parts(nodes)
-    apart = part[origins] != part[destinations]
-    lost = f"{volumes[apart].sum():g} trips have no route, as their ends are in separate parts"
-    table.warn(apart, lost)
-    keys = origins * len(nodes) + destinations
-    table.warn(pd.Index(keys).duplicated(), "added rows to an earlier row of the same pair")
-    codes, pairs = pd.factorize(keys)
-    return Demand(pairs // len(nodes), pairs % len(nodes), sum_by(codes, volumes, len(pairs)))
-
-
-def _end_nodes(table: Table, columns: list[str], nodes: Nodes) -> list[Ints]:
-    """The nodes that the origins and the destinations stand for."""
-    zones = _zone_nodes(nodes)
+    table, volumes = table.select(volumes > 0), volumes[volumes > 0]
+    table, volumes, strata = select_strata(table, volumes, period or Period(), vehicle_class)
+    columns = [str(table.first_of(*names)) for names in (ORIGINS, DESTINATIONS)]
     if not _names_zones(table, columns, nodes, zones):
-        return [require_ids(table, name, nodes.ids, "a node of the network") for name in columns]
-    if not nodes.centroid.any():
-        # Where no centroid is marked, models commonly number a zone's node after the zone.
-        spare = pd.Series(np.arange(len(nodes)), index=nodes.ids).drop(zones.index, errors="ignore")
-        borrowed = np.any(
-            [pd.Index(table.text(name)).isin(spare.index) for name in columns], axis=0
+        ends = [require_ids(table, name, nodes.ids, "a node of the network") for name in columns]
+        demand = Demand(*_added(table, ends, volumes, strata), zones if len(zones) else None)
+    else:
+        zones = _with_namesakes(table, columns, nodes, zones)
+        ids = np.where(zones.sizes > 0, zones.ids, "")
+        ends = [require_ids(table, name, ids, "a zone with a node") for name in columns]
+        cells = _added(table, ends, volumes, strata)
+        demand = _connectors(network, zones, cells[0], cells[1], path).demand(*cells)
+    part = connected_parts(nodes)
+    if (apart := part[demand.origins] != part[demand.destinations]).any():
+        logger.warning(
+            "%s: %g trips have no route, as their ends are in separate parts (first: %s to %s)",
+            *(path, demand.volumes[apart].sum()),
+            *nodes.ids[[demand.origins[apart][0], demand.destinations[apart][0]]],
         )
-        table.warn(borrowed, "for a zone that has no node of its own, took the node with its id")
-        zones = pd.concat([zones, spare])
-    zone_ids, zone_nodes = zones.index.to_numpy(object), zones.to_numpy(np.int64)
-    kind = "a zone with one centroid, or one node that stands for it"
-    return [zone_nodes[require_ids(table, name, zone_ids, kind)] for name in columns]
+    return demand
 
 
-def _names_zones(table: Table, columns: list[str], nodes: Nodes, zones: pd.Series) -> bool:
-    if zones.empty or "node" in columns[0]:
+def _added(
+    table: Table, ends: list[Ints], volumes: Floats, strata: Strata | None
+) -> tuple[Ints, Ints, Floats, Strata | None]:
+    """One row for each pair, period and class, in the order of the file."""
+    keys = ends if strata is None else [*ends, strata.begin, strata.end, strata.vehicle_class]
+    codes = pd.Series(volumes).groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    again = pd.Index(codes).duplicated()
+    table.warn(again, "added rows to an earlier row of the same pair")
+    totals = sum_by(codes, volumes, len(codes))[codes[~again]]
+    return ends[0][~again], ends[1][~again], totals, None if strata is None else strata[~again]
+
+
+def _labels(table: Table, columns: list[str]) -> Texts:
+    return pd.unique(np.concatenate([table.text(name) for name in columns]))
+
+
+def _names_zones(table: Table, columns: list[str], nodes: Nodes, zones: Zones) -> bool:
+    if "node" in columns[0]:
+        return False
+    if not len(zones):
+        if columns[0] != "origin":
+            message = "%s: the network has no zones, so the ids are taken as its nodes'. %s"
+            logger.warning(message, table.path, "If they are not, give data.zones=PATH")
         return False
     if columns[0] != "origin":
         return True
-    labels = pd.unique(np.concatenate([table.text(name) for name in columns]))
-    as_node, as_zone = find_ids(nodes.ids, labels), find_ids(zones.index.to_numpy(object), labels)
+    labels = _labels(table, columns)
+    as_node, as_zone = find_ids(nodes.ids, labels), find_ids(zones.ids, labels)
     if (as_node < 0).any() or (as_zone < 0).any():
         return bool((as_zone < 0).sum() < (as_node < 0).sum())
-    if (zones.to_numpy()[as_zone] != as_node).any():
+    if (zones.zone_of_node[as_node] != as_zone).any():
         logger.warning(
             "%s: the ids fit both zones and nodes, and were read as zones. "
             "For nodes, name the columns o_node_id and d_node_id",
@@ -89,37 +107,38 @@ def _names_zones(table: Table, columns: list[str], nodes: Nodes, zones: pd.Serie
     return True
 
 
-def _zone_nodes(nodes: Nodes) -> pd.Series:
-    """The node of each zone: its centroid, else its node of the same id, else its only node."""
-    if nodes.zone_ids is None:
-        return pd.Series([], dtype=np.int64)
-    rank = np.where(nodes.centroid, 2, nodes.zone_ids == nodes.ids)
-    members = pd.DataFrame({"zone": nodes.zone_ids, "rank": rank})[nodes.zone_ids != ""]
-    best = members[members["rank"] == members.groupby("zone")["rank"].transform("max")]
-    alone = best.drop_duplicates("zone", keep=False)
-    return pd.Series(alone.index, index=alone["zone"].to_numpy(object))
+def _with_namesakes(table: Table, columns: list[str], nodes: Nodes, zones: Zones) -> Zones:
+    """Some models mark no centroids, and number a zone's node after the zone.
+
+    Only where most zones show this does a zone that the network lacks take the node of its id.
+    """
+    labels = _labels(table, columns)
+    node, zone = find_ids(nodes.ids, labels), find_ids(zones.ids, labels)
+    lacking = np.unique(node[(zone < 0) & (node >= 0)])
+    if nodes.centroid.any() or nodes.zone_ids is None or not lacking.size:
+        return zones
+    if np.mean((node >= 0) & (nodes.zone_ids == nodes.ids)[node] & (zone >= 0)) < 0.5:
+        return zones
+    message = "%s: %d zones, such as %r, have no node of their own, and take the node of their id"
+    logger.warning(message, table.path, len(lacking), nodes.ids[lacking[0]])
+    zone_of_node = zones.zone_of_node.copy()
+    zone_of_node[lacking] = len(zones) + np.arange(len(lacking))
+    ids = np.concatenate([zones.ids, nodes.ids[lacking]])
+    attributes = zones.attributes.reindex(range(len(ids)))
+    return replace(zones, ids=ids, zone_of_node=zone_of_node, attributes=attributes)
 
 
-def _tntp_table(text: TntpText) -> Table:
-    """One record for each ``destination : volume;`` below an ``Origin`` line."""
-    origin, rows = None, []
-    cells: list[str] = []
-    for line, content in text.lines:
-        if start := re.match(r"origin\s+(\d+)", content, re.I):
-            origin, content = start[1], content[start.end() :]
-        for entry in filter(str.strip, content.split(";")):
-            destination, _, volume = (part.strip() for part in entry.partition(":"))
-            if origin is None or not volume:
-                cause = (
-                    f"{quoted(entry.strip())} is not 'destination : volume' below an Origin line"
-                )
-                raise InputError(cause, text.path, line)
-            rows.append(line)
-            cells += origin, destination, volume
-    columns = np.array(cells, dtype=object).reshape(-1, 3).T
-    named = dict(zip(("o_node_id", "d_node_id", "volume"), columns, strict=True))
-    table = Table(text.path, np.array(rows, dtype=np.int64), named)
-    stated, total = text.stated("TOTAL OD FLOW"), np.nansum(table.amounts("volume"))
-    if stated is not None and not math.isclose(stated, total, rel_tol=TOTAL_TOLERANCE):
-        raise text.mismatch("TOTAL OD FLOW", f"the entries add up to {total:g}. Is it truncated?")
-    return table
+def _connectors(
+    network: Network, zones: Zones, origins: Ints, destinations: Ints, path: Path
+) -> Connectors:
+    for most in range(CONNECTORS, 0, -1):
+        connectors = connect(network, zones, most)
+        starts, ends = (np.diff(x.indptr) for x in (connectors.origins, connectors.destinations))
+        if starts[origins] @ ends[destinations] <= max(NODE_PAIRS, 2 * len(origins)):
+            break
+    if shared := len(
+        np.union1d(origins[starts[origins] > 1], destinations[ends[destinations] > 1])
+    ):
+        message = "%s: %d zones share their trips equally among up to %d of their nodes"
+        logger.info(message, path, shared, max(starts[origins].max(), ends[destinations].max()))
+    return connectors

@@ -6,7 +6,7 @@ from typing import Any
 
 from rlflow.core import InputError
 
-EXTRAS = {"osmium": "osm", "pyogrio": "gis", "shapely": "gis", "pyarrow": "parquet"}
+EXTRAS = {"h5py": "omx", "osmium": "osm", "pyogrio": "gis", "shapely": "gis", "pyarrow": "parquet"}
 
 
 def install_advice(extra: str) -> str:

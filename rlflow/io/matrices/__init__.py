@@ -1,0 +1,1 @@
+"""Origin-destination matrices: long tables, square tables, OMX, TNTP and SUMO."""
