@@ -14,6 +14,9 @@ from rlflow.datasets.files import Files
 PATH_KEYS = {"out", "model", "runs", "reuse", "changes"}
 PATH_KEYS |= {f"data.{name}" for name in ("network", "layers", "sensors", *Files.kinds())}
 ID_KEYS = {"close", "between", "link", "fleet.links"}
+# A file's own words, such as the column "Flow (Veh/h)" or the link 1e3.
+TEXT_KEYS = re.compile(r"data\.(count_columns\..+|count_options\.(sites|(given|where)\..+))")
+MULTIRUN = {"-m", "--multirun"}
 FLAGS_WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
 
 
@@ -35,6 +38,10 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
             overrides[key.replace("launcher.", "hydra.launcher.", 1)] = value
         elif value == "None" and key.startswith("method."):  # as a W&B agent writes it
             overrides[key] = "null"
+        elif (
+            TEXT_KEYS.fullmatch(key) and value and ("," not in value or not MULTIRUN & {*arguments})
+        ):
+            overrides[key] = _quoted(key, value)
         elif key in ID_KEYS:
             overrides[key] = _quoted_ids(key, value)
         else:

@@ -10,7 +10,7 @@ from pathlib import Path
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from rlflow.cli.arguments import prepare
+from rlflow.cli.arguments import MULTIRUN, prepare
 from rlflow.cli.compose import compose_job, explained
 from rlflow.cli.launchers import executor, is_launcher_key
 from rlflow.cli.sweeps import plan_sweep
@@ -22,7 +22,6 @@ from rlflow.experiments.sweep.folder import claimed_folder
 from rlflow.experiments.sweep.run import Sweep
 from rlflow.report.terminal import print_summary
 
-MULTIRUN = {"-m", "--multirun"}
 ONLY_PRINT = ("--cfg", "-c", "--info", "-i")
 
 

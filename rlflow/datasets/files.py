@@ -14,16 +14,20 @@ from rlflow.core.points import Points
 from rlflow.core.reach_rates import ReachRates
 from rlflow.datasets.base import Dataset
 from rlflow.io import (
+    CountOptions,
+    CountRecords,
     NetworkOptions,
     TripOptions,
     input_files,
-    read_counts,
+    read_count_records,
     read_demand,
     read_flows,
     read_network,
     read_trips,
     read_zones,
 )
+from rlflow.io.counts.folders import count_files
+from rlflow.io.counts.totals import Weighed, weigh_records
 from rlflow.io.fleet import read_rides, read_traces
 from rlflow.io.points import holds_points, read_points
 from rlflow.io.reach_rates import read_reach_rates, read_sighted_links
@@ -74,8 +78,8 @@ def _trips(files: "Files", path: Path, network: Network, monitor: Monitor) -> Tr
     return files.read_trips(path, network, monitor)
 
 
-def _counts(files: "Files", path: Path, network: Network) -> Counts:
-    return read_counts(path, network, **files._selection(files.count_columns))
+def _counts(files: "Files", network: Network) -> Counts:
+    return files.weigh_counts(files.count_records(network)).counts()
 
 
 def _demand(files: "Files", path: Path, network: Network) -> Demand:
@@ -112,6 +116,7 @@ class Files(TripReading):
     count_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
     zones: str | None = observed(read_zones)  # their figures, such as population, or polygons
     matrix: str | None = None  # which matrix, column or named period of the demand; joined by +
+    count_options: CountOptions = field(default_factory=CountOptions)
 
     @classmethod
     def kinds(cls) -> dict[str, Mapping[str, Any]]:
@@ -127,6 +132,20 @@ class Files(TripReading):
         if not self.network:
             raise InputError("data=files needs data.network=PATH")
         return read_network(self._path("network"), self.network_options, self.period)
+
+    def count_records(self, network: Network) -> CountRecords:
+        """The counts by detector, interval and class, before any are chosen."""
+        return read_count_records(
+            self._path("counts"),
+            network,
+            columns=self.count_columns,
+            options=self.count_options,
+            time_zone=self.period.time_zone,
+        )
+
+    def weigh_counts(self, records: CountRecords) -> Weighed:
+        """The records of the chosen dates, period and class."""
+        return weigh_records(records, self.period, self.vehicle_class, self.count_options)
 
     def readers(self, network: Network, monitor: Monitor = SILENT) -> dict[str, Callable[[], Any]]:
         """A call that reads each table that is given."""
@@ -148,8 +167,17 @@ class Files(TripReading):
             **{name: table for name, table in named.items() if name in own},
             others={name: table for name, table in named.items() if name not in own},
             description=f"Your own files, on the network {self.network}.",
-            files=(*input_files(self._path("network")), *map(self._path, tables)),
+            files=(
+                *input_files(self._path("network")),
+                *(file for name in tables for file in self._files(name)),
+            ),
         )
+
+    def _files(self, name: str) -> list[Path]:
+        if name != "counts":
+            return [self._path(name)]
+        sites = [Path(self.count_options.sites).expanduser()] if self.count_options.sites else []
+        return [*count_files(self._path(name)), *sites]
 
     def _path(self, name: str) -> Path:
         return Path(getattr(self, name)).expanduser()

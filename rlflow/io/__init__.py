@@ -1,7 +1,11 @@
 """Readers and writers of the files that users bring."""
 
 from rlflow.core.periods import Period
+from rlflow.io.counts.options import CountOptions
 from rlflow.io.counts.read import read_counts
+from rlflow.io.counts.records import CountRecords
+from rlflow.io.counts.totals import total_counts
+from rlflow.io.counts.understand import read_count_records
 from rlflow.io.demand import read_demand
 from rlflow.io.flows import read_flows
 from rlflow.io.gis.writer import write_flows
@@ -18,11 +22,14 @@ from rlflow.io.trips.read import read_trips, write_trips
 from rlflow.io.zones import read_zones
 
 __all__ = [
+    "CountOptions",
+    "CountRecords",
     "NetworkOptions",
     "Period",
     "Table",
     "TripOptions",
     "input_files",
+    "read_count_records",
     "read_counts",
     "read_demand",
     "read_flows",
@@ -31,6 +38,7 @@ __all__ = [
     "read_trips",
     "read_zones",
     "select_rows",
+    "total_counts",
     "write_flows",
     "write_gmns",
     "write_matrix",

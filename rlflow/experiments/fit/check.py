@@ -14,6 +14,7 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.files import Files
 from rlflow.evaluation.balance import describe_imbalance, node_imbalance
 from rlflow.experiments.run.job import Job, Run
+from rlflow.io.counts.explain import describe_reading, one_site
 from rlflow.report.page import Page, Section, listing
 
 logger = logging.getLogger(__name__)
@@ -28,12 +29,8 @@ class Check(Job):
     data: Any = None
 
     def work(self, run: Run) -> Page:
-        data, faults = self._read(run)
-        run.metrics |= sizes(data) | _network_facts(data.network)
-        if data.trips is not None:
-            run.metrics |= _trip_facts(data.network, data.trips)
-        if data.counts is not None:
-            run.metrics |= _count_facts(data.network, data.counts, data.trips)
+        data, faults, shown = self._read(run)
+        run.metrics |= sizes(data) | examine(data)
         if faults:
             raise InputError("\n  ".join(map(str, faults)))
         run.start(data.files)
@@ -46,19 +43,44 @@ class Check(Job):
         if network.crs is not None:
             text += f" Projection: {network.crs}."
         read = Section("Read", text, table=listing(of_given_inputs(run.metrics, data)))
-        return Page("rlflow check", data.description, [read])
+        return Page("rlflow check", data.description, [read, *shown])
 
-    def _read(self, run: Run) -> tuple[Dataset, list[InputError]]:
+    def _read(self, run: Run) -> tuple[Dataset, list[InputError], list[Section]]:
         """A bad table does not hide what is wrong with the others."""
         if not isinstance(self.data, Files):
-            return self.data.load(self.seed), []
+            return self.data.load(self.seed), [], []
         network, tables, faults = self.data.read_network(), {}, []
+        shown: list[Section] = []
         for name, read in self.data.readers(network, run.monitor).items():
             try:
-                tables[name] = read()
+                if name == "counts":
+                    tables[name], shown = _explained_counts(self.data, network)
+                else:
+                    tables[name] = read()
             except InputError as error:
                 faults.append(error)
-        return self.data.dataset(network, tables), faults
+        return self.data.dataset(network, tables), faults, shown
+
+
+def _explained_counts(files: Files, network: Network) -> tuple[Counts, list[Section]]:
+    records = files.count_records(network)
+    weighed = files.weigh_counts(records)
+    name, rows = one_site(records, weighed, files.vehicle_class)
+    text = "A weight of 0 marks a row that is left out, or whose total is given too."
+    return weighed.counts(), [
+        Section("How the counts were read", table=describe_reading(records, weighed)),
+        Section(f"The rows of {name}", text, table=rows),
+    ]
+
+
+def examine(data: Dataset) -> dict[str, float]:
+    """Figures that describe the data, with a warning for whatever looks wrong in it."""
+    facts = _network_facts(data.network)
+    if data.trips is not None:
+        facts |= _trip_facts(data.network, data.trips)
+    if data.counts is not None:
+        facts |= _count_facts(data.network, data.counts, data.trips)
+    return facts
 
 
 def sizes(data: Dataset) -> dict[str, float]:
@@ -122,6 +144,11 @@ def _count_facts(network: Network, counts: Counts, trips: Trips | None) -> dict[
         loads = counts.predict(trips.link_loads(network), trips.turn_loads(network))
         facts["probe_share"] = loads.sum() / counts.values.sum()
         facts["counts_without_probes"] = int(np.sum((loads == 0) & (counts.values > 0)))
+        if facts["probe_share"] > 1:
+            message = (
+                "there are more probes than vehicles: %.0f pass the detectors, which count %.0f"
+            )
+            logger.warning(message, loads.sum(), counts.values.sum())
         if (over := np.flatnonzero(loads > counts.values)).size:
             logger.warning(
                 "%d counts, such as %s, are below the number of probes that pass them. "

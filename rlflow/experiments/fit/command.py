@@ -22,7 +22,7 @@ from rlflow.core.protocols import (
 )
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.fitting import check_inputs, fit_method
-from rlflow.experiments.fit.check import of_given_inputs, sizes
+from rlflow.experiments.fit.check import examine, of_given_inputs, sizes
 from rlflow.experiments.fit.flow_results import (
     Comparison,
     show_flows,
@@ -66,6 +66,7 @@ class Fit(Job):
     def work(self, run: Run) -> Page:
         method = self.method
         data = call_by_name(self.data.load, {"seed": self.seed, "monitor": run.monitor})
+        examine(data)  # for its warnings, so that nobody need run check first
         if isinstance(method, ChoosesMethod):
             method = method.choose(data.observations())
             assert is_dataclass(method)

@@ -1,184 +1,231 @@
-"""Brings counts by interval to one common period."""
+"""Gives each row of counts its interval, on a clock that may change to and from summer time."""
 
 import logging
-import re
 
 import numpy as np
 import pandas as pd
 
-from rlflow.core.arrays import Bools, Floats, Ints, Texts, sum_by
-from rlflow.core.periods import DAY, Period
+from rlflow.core import InputError
+from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.periods import DAY
+from rlflow.io.counts.clocks import HOUR
+from rlflow.io.counts.distinct import distinct, joint
+from rlflow.io.counts.layout import Layout
+from rlflow.io.counts.names import TIMES
+from rlflow.io.counts.options import setting
+from rlflow.io.counts.rows import Rows, same, starts
+from rlflow.io.counts.stamps import Stamps, read_stamps
 from rlflow.io.table import Table
-from rlflow.io.table.cells import quoted
-from rlflow.io.table.selection import keep_rows, select_rows, times_for
-from rlflow.io.table.times import is_clock, local_times
 
 logger = logging.getLogger(__name__)
 
+COLUMNS = TIMES
 LABELS = ("interval", "period", "time_period")
-COLUMNS = ("date", "begin", "end", "duration", "hour", *LABELS)
-SPAN = re.compile(r"(\d+:\d\d(?::\d\d)?)\s*(?:-|–|to)\s*(\d+:\d\d(?::\d\d)?)")
-HOUR = 3600
+LONG_RUN = 12  # equal steps in a row, which are a coarser interval and not gaps
 
 
-def weigh_intervals(table: Table, detector: Ints, period: Period) -> tuple[Ints, Floats]:
-    """The records in the period, and the weights under which each detector's counts add up to
-    its total in the length of time that most detectors cover."""
-    table = _with_bounds(table)
-    everything, ones = np.arange(len(table)), np.ones(len(table))
-    remarks = table.first_of("end", "duration") is None and pd.Index(detector).is_unique
-    if remarks and not period.selects and table.first_of("date", "begin"):
-        message = "%s: each detector has one count, and all are taken to last equally long"
-        logger.info(message, table.path)
-        return everything, ones
-    if "begin" not in table:
-        select_rows(table, period, time=None)  # to say that the period cannot be applied
-        durations = table.amounts("duration") if "duration" in table else None
-        return everything, ones if durations is None else _scales(
-            table, detector, durations, period
-        )
-    times = times_for(period, table, "begin")
-    table.refuse(np.isnan(times.local), lambda _: "the interval's begin is empty")
-    durations = _durations(table, times.absolute, detector)
-    if durations is None:
-        chosen = period.holds(times.local)
-        keep_rows(table, chosen, f"the period {period}")
-        return everything[chosen], ones[chosen]
-    _refuse_overlaps(table, times.absolute, durations, detector)
-    inside = period.seconds_within(times.local, times.local + durations)
-    shares = (inside / durations).round(9)
-    used = _mostly_inside(table, shares, period)
-    table, detector = table.select(used), detector[used]
-    scales = _scales(table, detector, inside[used], period)
-    if (scales == 1).all():
-        _note_other_hours(table, times.local[used], detector)
-    return everything[used], shares[used] * scales
+def with_intervals(
+    rows: Rows, table: Table, layout: Layout, time_zone: str | None
+) -> tuple[Rows, bool]:
+    """The rows with their times, sorted by detector, lane and time, and if the times are dated."""
+    codes, cells = distinct(table, *TIMES)
+    stamps = _stamps(rows, codes, cells, layout, time_zone)
+    if stamps is None:
+        return rows.sorted(rows.detector, rows.lane), False
+    rows = rows.replace(
+        duration=_spread(stamps.duration, codes), mean_of=_spread(stamps.mean_of, codes)
+    )
+    if (times := stamps.times) is None:
+        _refuse_instants(rows)
+        return rows.sorted(rows.detector, rows.lane), False
+    begin = times.local[codes]
+    naive = np.array_equal(times.local, times.absolute) or bool(
+        (stamps.duration >= DAY - HOUR).all()
+    )
+    naive = naive or bool((times.local % DAY == 0).all())
+    rows = rows.replace(begin=begin, absolute=begin if naive else times.absolute[codes])
+    if naive and times.dated:
+        rows = _across_clock_changes(rows, _may_repeat(times.local, time_zone)[codes])
+    rows = rows.sorted(rows.detector, rows.lane)
+    if np.isnan(stamps.duration).all():
+        rows = _from_steps(rows, stamps.at_end)
+    if "duration" not in cells and ("end" not in cells or not cells.first_of("begin", "hour")):
+        rows = _on_grid(rows, layout, stamps.at_end)
+    _refuse_instants(rows)
+    if stamps.at_end:
+        layout.reading["stamps"] = "each time is the end of its interval"
+        logger.info("%s: %s", rows.path, layout.reading["stamps"])
+        if not np.isnan(rows.duration[0]):
+            return _moved(rows, -rows.duration), times.dated
+        rows = _moved(rows, -1.0)  # some moment inside
+    return rows, times.dated
 
 
-def _with_bounds(table: Table) -> Table:
-    """The table with the columns begin and end, from whichever columns state them."""
-    for label in filter(table.__contains__, (*LABELS, "begin")):
-        spans = [SPAN.fullmatch(text) for text in table.text(label)]
-        if all(spans) and (label == "begin" or "begin" not in table):
-            begin, end = np.array([span.groups() for span in spans if span], dtype=object).T
-            table = table.assign(begin=begin, end=end)
-        elif table.first_of("begin", "hour") is None:
-            _refuse_named_periods(table, label)
-    if "begin" not in table and "hour" in table:
-        table = _from_hours(table)
-    if "date" not in table:
-        return table
-    days = np.array([text.removesuffix(" 00:00:00") for text in table.text("date")], dtype=object)
-    if "begin" not in table:
-        return table.assign(begin=days)
-    if not is_clock(table, "begin"):
-        return table
-    seconds = local_times(table, "begin").absolute
-    if "end" in table and is_clock(table, "end"):  # as a duration, since it may be the next day
-        table = table.assign(duration=_cells(_until_end(table, seconds)))
-    clocks = pd.to_datetime(seconds, unit="s").strftime(" %H:%M:%S").fillna("")
-    return table.assign(begin=days + clocks.to_numpy(object))
-
-
-def _cells(numbers: Floats) -> Texts:
-    return np.array([f"{number:.0f}" for number in numbers], dtype=object)
-
-
-def _refuse_named_periods(table: Table, label: str) -> None:
-    names = table.text(label)
-    table.refuse(
-        names != names[0],
-        lambda i: (
-            f"{label} is {quoted(names[i])} here and {quoted(names[0])} above. "
-            "Give the intervals' times in the columns begin and end"
-        ),
+def _moved(rows: Rows, seconds: Floats | float) -> Rows:
+    begin = rows.begin + seconds
+    return rows.replace(
+        begin=begin, absolute=begin if rows.absolute is rows.begin else rows.absolute + seconds
     )
 
 
-def _from_hours(table: Table) -> Table:
-    if is_clock(table, "hour"):
-        return table.assign(begin=table.text("hour"), duration=_cells(np.full(len(table), HOUR)))
-    hours = table.amounts("hour")
-    table.refuse(
-        ~np.isin(hours, range(24)),
-        lambda i: f"hour is {quoted(table.text('hour')[i])}, but must be its start, from 0 to 23",
-    )
-    begin = np.array([f"{hour:02.0f}:00" for hour in hours], dtype=object)
-    return table.assign(begin=begin, duration=_cells(np.full(len(table), HOUR)))
+def _spread(values: np.ndarray, codes: Ints) -> np.ndarray:
+    return same(values[0], len(codes)) if len(pd.unique(values)) == 1 else values[codes]
 
 
-def _until_end(table: Table, begin: Floats) -> Floats:
-    durations = local_times(table, "end").absolute - begin
-    return (
-        np.where(durations <= 0, durations + DAY, durations)
-        if is_clock(table, "end")
-        else durations
-    )
-
-
-def _durations(table: Table, begin: Floats, detector: Ints) -> Floats | None:
-    """In seconds. ``None`` if nothing tells them."""
-    if "end" in table and not ("duration" in table and is_clock(table, "end")):
-        return _until_end(table, begin)
-    if "duration" in table:
-        return table.amounts("duration")
-    order = np.lexsort((begin, detector))
-    steps = pd.Series(begin[order]).groupby(detector[order]).diff()
-    steps = steps.where(steps > 0).clip(upper=DAY)
-    if steps.isna().all():
+def _stamps(
+    rows: Rows, codes: Ints, cells: Table, layout: Layout, time_zone: str | None
+) -> Stamps | None:
+    """``None`` where a date is only a remark beside a detector's one count."""
+    if not cells.columns and layout.options.interval is None:
         return None
-    message = "%s: intervals have no end, and are taken to last their detector's shortest step"
-    logger.info(message, table.path)
-    shortest = steps.groupby(detector[order]).transform("min").fillna(steps.min())
-    return shortest.to_numpy()[np.argsort(order)]
-
-
-def _refuse_overlaps(table: Table, begin: Floats, durations: Floats, detector: Ints) -> None:
-    _refuse_instants(table, durations)
-    order = np.lexsort((begin, detector))
-    earlier, later = order[:-1], order[1:]
-    early = begin[later] < begin[earlier] + durations[earlier] - 1e-3
-    table.select(later).refuse(
-        early & (detector[earlier] == detector[later]),
-        lambda i: f"the interval overlaps that of row {table.rows[earlier[i]]}, on one detector",
+    series = joint(rows.site, rows.kind)
+    single = series.max() + 1 == len(rows) and not cells.first_of(
+        "end", "duration", "interval", "hour"
     )
+    counted = rows.value[:100_000][rows.value[:100_000] > 0]
+    try:
+        stamps = read_stamps(
+            cells, layout, time_zone, float(np.median(counted)) if counted.size else 0
+        )
+    except InputError as error:
+        if not single or layout.options.dates is not None:
+            raise
+        logger.info(
+            "%s: the times are not used, as each detector has one count: %s", rows.path, error.cause
+        )
+        return None
+    staggered = single and joint(rows.detector, codes).max() >= len(np.unique(rows.detector))
+    if staggered and not stamps.mean_of.any() and layout.options.repeats == "refuse":
+        logger.info(
+            "%s: each lane and class has one count, and all are taken to last equally long",
+            rows.path,
+        )
+        return None
+    return stamps
 
 
-def _refuse_instants(table: Table, durations: Floats) -> None:
-    table.refuse(
-        ~(durations >= 1), lambda _: "the interval must end a second or more after it begins"
+def _refuse_instants(rows: Rows) -> None:
+    if not np.isnan(rows.duration).all():
+        rows.lines.refuse(
+            ~(rows.duration >= 1),
+            lambda _: "the interval must end a second or more after it begins",
+        )
+
+
+def _may_repeat(local: Floats, time_zone: str | None) -> Bools:
+    """Without a zone, any early Sunday of the months in which some country's clocks go back."""
+    early = np.flatnonzero(local % DAY <= 4 * HOUR if time_zone is None else local > 0)
+    stamps, found = pd.to_datetime(local[early], unit="s"), np.zeros(len(local), dtype=bool)
+    if time_zone is None:
+        found[early] = (
+            (stamps.day_of_week == 6)
+            & stamps.month.isin([3, 4, 9, 10, 11])
+            & (local[early] % DAY >= HOUR)
+        )
+    else:
+        for moment in (stamps, stamps - pd.Timedelta(seconds=1)):
+            found[early] |= moment.tz_localize(time_zone, "NaT", "shift_forward").isna()
+    return found
+
+
+def _across_clock_changes(rows: Rows, doubtful: Bools) -> Rows:
+    """An hour that is listed twice on such a night is first summer time, and then winter time."""
+    index = np.flatnonzero(doubtful)
+    night = rows.select(index)
+    keys = pd.DataFrame({"site": night.site, "kind": night.kind, "begin": night.begin})
+    again = keys.groupby(list(keys)).cumcount().to_numpy() == 1
+    if not again.any():
+        return rows
+    times = pd.Series(night.begin[again]).groupby(night.begin[again] // DAY).agg(["min", "max"])
+    times = times[times["max"] - times["min"] < HOUR]
+    second = index[again & np.isin(night.begin // DAY, times.index)]
+    absolute = rows.begin + HOUR * np.searchsorted(times["max"].to_numpy(), rows.begin)
+    absolute[second] += HOUR
+    duration = rows.duration
+    if (wrapped := (night.duration <= 0) | (night.duration > DAY - HOUR)).any():
+        duration = duration.copy()  # of the interval that ends as the clock goes back
+        duration[index[wrapped]] = (night.duration[wrapped] - 1) % HOUR + 1
+    if len(second):
+        message = (
+            "%s: the hour that repeats when summer time ends is counted twice, first in row %d"
+        )
+        logger.info(message, rows.path, rows.line[second[0]])
+    return rows.replace(absolute=absolute, duration=duration)
+
+
+def _from_steps(rows: Rows, at_end: bool) -> Rows:
+    """An interval lasts its lane's shortest step, and at most a day."""
+    new = starts(rows.detector, rows.lane)
+    moment = np.flatnonzero(new | starts(rows.absolute))
+    lane = np.cumsum(new[moment]) - 1
+    steps = np.where(
+        new[moment], np.nan, np.minimum(np.diff(rows.absolute[moment], prepend=0), DAY)
     )
-
-
-def _mostly_inside(table: Table, shares: Floats, period: Period) -> Bools:
-    """A day's total says little about its peak hour, so it is not divided up."""
-    used = shares >= 0.5
-    if period.selects:
-        table.warn((shares > 0) & ~used, "left out intervals that lie mostly outside the period")
-        table.warn(used & (shares < 1), "took a share of intervals that reach outside the period")
-        keep_rows(table, used, f"the period {period}, with at least half of its interval")
-    return used
-
-
-def _scales(table: Table, detector: Ints, durations: Floats, period: Period) -> Floats:
-    _refuse_instants(table, durations)
-    covered = sum_by(detector, durations, detector.max() + 1).round(3)
-    spans, detectors = np.unique(covered[covered > 0], return_counts=True)
-    usual = spans[detectors == detectors.max()]
-    common = usual[-1] if period.selects else usual[0]  # within a period, less means a gap
-    hours = f"{common / HOUR:.4g} h"
-    logger.info("%s: counts are vehicles in %s", table.path, hours)
-    first = ~pd.Index(detector).duplicated()
-    table.warn(
-        first & (covered[detector] != common),
-        f"detectors that cover another length of time were scaled to {hours}. "
-        "A period selects the same hours for all",
+    if np.isnan(steps).all():
+        logger.info(
+            "%s: each detector has one count, and all are taken to last equally long", rows.path
+        )
+        return rows
+    logger.info(
+        "%s: intervals have no end, and are taken to last their detector's shortest step", rows.path
     )
-    return common / covered[detector]
+    steps[steps >= DAY - HOUR] = DAY
+    shortest = np.fmin.reduceat(steps, np.flatnonzero(new[moment]))
+    length = _without_jitter(rows, steps, lane, np.nan_to_num(shortest, nan=np.nanmin(shortest)))[
+        lane
+    ]
+    run = np.cumsum(starts(steps, lane) | np.isnan(steps) | np.roll(np.isnan(steps), 1)) - 1
+    coarse = (np.bincount(run)[run] >= LONG_RUN) & (steps >= 2 * length) & (steps <= HOUR)
+    if coarse.any():
+        marked = coarse if at_end else np.roll(coarse, -1)
+        length[marked] = steps[coarse]
+        last = (
+            np.roll(new[moment], -1) & coarse if not at_end else new[moment] & np.roll(coarse, -1)
+        )
+        length[last] = (steps if not at_end else np.roll(steps, -1))[last]
+        rows.lines.select(moment).warn(
+            marked, "took a stretch of longer steps for longer intervals"
+        )
+    if length.min() == length.max():
+        return rows.replace(duration=same(length[0], len(rows)))
+    return rows.replace(duration=np.repeat(length, np.diff(moment, append=len(rows))))
 
 
-def _note_other_hours(table: Table, local: Floats, detector: Ints) -> None:
-    starts = pd.Series(local).groupby(detector).transform("min").to_numpy() % DAY
-    first = ~pd.Index(detector).duplicated()
-    usual = pd.Series(starts[first]).mode()[0]
-    table.warn(first & (starts != usual), "detectors begin at another time of day than the rest")
+def _without_jitter(rows: Rows, steps: Floats, lane: Ints, shortest: Floats) -> Floats:
+    """A logger that is a minute early now and then has not shortened all its intervals."""
+    if not (steps % shortest[lane] > 0).any():
+        return shortest
+    usual = pd.Series(steps).groupby(lane).median().fillna(pd.Series(shortest)).to_numpy()
+    usual = np.where(usual >= 55, np.round(usual / 60) * 60, np.round(usual))
+    usual = np.maximum(usual, 1)
+    near = np.abs(steps / usual[lane] - np.round(steps / usual[lane])) <= 0.15
+    known = ~np.isnan(steps)
+    regular = np.bincount(lane, near & (steps > usual[lane] / 2)) >= 0.9 * np.bincount(lane, known)
+    ragged = np.bincount(lane, steps % shortest[lane] > 0) > np.maximum(
+        0.2 * np.bincount(lane, known), 3
+    )
+    if (ragged & ~regular).any():
+        cause = (
+            "the times are not evenly spaced, so they do not tell how long an interval lasts. "
+            f"Give it, as with {setting('interval', '15min')}"
+        )
+        raise InputError(cause, rows.path)
+    uneven = np.bincount(lane, steps % shortest[lane] > 0) > 0
+    return np.where(regular & uneven & (shortest > 0.7 * usual), usual, shortest)
+
+
+def _on_grid(rows: Rows, layout: Layout, at_end: bool) -> Rows:
+    """Moves stamps such as 07:14:59 or 07:15:02 to the bounds of their intervals."""
+    length = rows.duration
+    if not ((length <= HOUR) & (length >= 60)).all() or not (past := rows.begin % length).any():
+        return rows
+    if "count" in layout.options.given:  # each row is one vehicle
+        return _moved(rows, length * at_end - past)
+    late = length - past <= np.where(length >= 600, 180, length / 5)
+    if (length - past <= 60).mean() > 0.8 and length.min() > 60 and (past > 0).mean() > 0.9:
+        layout.reading["stamps"] = "each time is the last moment of its interval"
+        logger.info("%s: %s", rows.path, layout.reading["stamps"])
+        return _moved(rows, np.where(past > 0, length * at_end - past, 0))
+    if (late | (past <= 0.15 * length)).all():
+        return _moved(rows, length * late - past)
+    return rows

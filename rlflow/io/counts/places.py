@@ -1,7 +1,6 @@
 """Finds the link of a count that is placed by two nodes, or by coordinates and a direction."""
 
 import logging
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,23 +8,30 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from rlflow.core import InputError, Network, Shapes
-from rlflow.core.arrays import Floats, Ints
-from rlflow.io.counts.totals import combine
+from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.io.counts.directions import BOTH, OPPOSITE, UNKNOWN, angle, ask_meaning, reverse_links
+from rlflow.io.counts.distinct import distinct, texts
+from rlflow.io.counts.options import CountOptions, setting
+from rlflow.io.counts.sites import NothingCountedError
 from rlflow.io.ids import require_ids, require_nodes
-from rlflow.io.roads.projection import WGS84, in_metres, transform
+from rlflow.io.roads.projection import (
+    WGS84,
+    checked_crs,
+    crs_in_use,
+    in_metres,
+    like_degrees,
+    transform,
+)
 from rlflow.io.table import Table
-from rlflow.io.table.cells import quoted
-from rlflow.io.table.numbers import parse_number
 
 logger = logging.getLogger(__name__)
 
 COLUMNS = ("to_node_id", "lon", "lat", "x", "y", "direction")
-RADIUS = 30.0  # metres from a station to its link
+RADIUS = CountOptions.radius
+MEDIAN = 100.0  # metres from a station to the far carriageway of a divided road
 MAX_ANGLE = 75.0  # degrees between a stated direction and its link's, as "north" is rough
 METRES_PER_DEGREE = 0.1  # what a degree of misalignment weighs against distance
-OPPOSITE = 150.0  # degrees from which another link is the way back
-COMPASS = {name: 45.0 * i for i, name in enumerate(("n", "ne", "e", "se", "s", "sw", "w", "nw"))}
-BOTH_WAYS = ("both", "twoway", "combined")
+ROAD = ("ref", "name", "facility_type", "highway")  # what two carriageways have in common
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,39 +42,18 @@ class Nearby:
     distances: Floats
     bearings: Floats
 
-    def best(self, bearing: float, max_angle: float) -> int | None:
+    def best(
+        self, bearing: float, max_angle: float, radius: float = RADIUS, among: Bools | None = None
+    ) -> int | None:
         """The piece that fits a bearing best. NaN fits all."""
-        angles = np.nan_to_num(np.abs((self.bearings - bearing + 180) % 360 - 180))
-        fits = np.flatnonzero((angles <= max_angle) & (self.distances <= RADIUS))
+        angles = np.nan_to_num(angle(self.bearings, bearing))
+        fit = (angles <= max_angle) & (self.distances <= radius)
+        fits = np.flatnonzero(fit if among is None else fit & among)
         costs = (self.distances + METRES_PER_DEGREE * angles)[fits]
         return int(fits[costs.argmin()]) if fits.size else None
 
 
-def place_counts(table: Table, network: Network) -> Table:
-    """The table with a ``link_id``. A count of both directions becomes a group of two rows."""
-    if "link_id" in table:
-        return table
-    if "to_node_id" in table:
-        return _on_links(table, _between_nodes(table, network), network)
-    names = ("lon", "lat") if "lon" in table else ("x", "y")
-    site = combine(table, *names, "direction")
-    sites = table.select(np.unique(site, return_index=True)[1])
-    links = _locate(sites, names, network)[site]
-    label = table.text(names[0]) + " " + table.text(names[1])
-    stations = np.where(table.optional("station") == "", label, table.optional("station"))
-    groups = table.optional("group")
-    groups = np.where((links[:, 1] >= 0) & (groups == ""), stations + " both ways", groups)
-    record = np.nonzero(links >= 0)[0]
-    table = table.assign(station=stations, group=groups).select(record)
-    return _on_links(table, links[links >= 0], network)
-
-
-def _on_links(table: Table, links: Ints, network: Network) -> Table:
-    keys = network.link_keys().iloc[links]
-    return table.assign(**{name: cells.to_numpy(object) for name, cells in keys.items()})
-
-
-def _between_nodes(table: Table, network: Network) -> Ints:
+def between_nodes(table: Table, network: Network) -> Ints:
     nodes = require_nodes(network, table.path)
     tail, head = (
         require_ids(table, name, nodes.ids, "a node of the network")
@@ -85,31 +70,59 @@ def _between_nodes(table: Table, network: Network) -> Ints:
     return first[pair]
 
 
-def _locate(sites: Table, names: tuple[str, str], network: Network) -> Ints:
-    """The one or two links of each station: (num_sites, 2), -1 for none."""
-    points, in_degrees = sites.points(*names), names[0] == "lon"
+def locate(sites: Table, headings: Floats, network: Network, options: CountOptions) -> Ints:
+    """The one or two links of each site: (num_sites, 2), -1 for none."""
     if network.shapes is None or not np.isfinite(network.shapes.points).all(axis=1).any():
         raise InputError("counts have coordinates, but the network has none", sites.path)
-    if in_degrees and network.crs is None:
-        cause = "counts have longitude and latitude, but the network has no projection. Set its crs"
+    sites.refuse(
+        headings <= UNKNOWN, lambda i: ask_meaning(sites, i, "degrees, N, NE, E and so on, or both")
+    )
+    names = ("lon", "lat") if "lon" in sites and (network.crs or "x" not in sites) else ("x", "y")
+    source = WGS84 if names[0] == "lon" else checked_crs(options.crs or "", None, sites.path)
+    if source and network.crs is None:
+        code = WGS84 if like_degrees(network.shapes) else "EPSG:CODE"
+        what = "longitude and latitude" if source == WGS84 else f"coordinates in {source}"
+        cause = f"counts have {what}, but the network has no projection. Set its crs"
+        cause += f", as with data.network_options.crs={code}"
         raise InputError(cause, sites.path)
-    around = _surroundings(points, in_degrees, network.shapes, network.crs)
-    links = np.array([_choose(sites, i, nearby) for i, nearby in enumerate(around)])
+    crs = crs_in_use(network.crs, network.shapes)
+    codes, places = distinct(sites.assign(direction=texts(map(str, headings))), *names, "direction")
+    if source == WGS84:  # degrees have no thousands
+        places = places.assign(**{x: texts(map(_with_point, places.text(x))) for x in names})
+    points, reach = places.points(*names), max(MEDIAN, options.radius)
+    around = _surroundings(points, source, network.shapes, crs, reach)
+    chooser = _Chooser(places, network, options.radius, reverse_links(network))
+    links = np.array([chooser.links(i, nearby) for i, nearby in enumerate(around)])
+    within = f"within {options.radius:g} m"
     if (lost := links[:, 0] < 0).all():
-        swapped = _surroundings(points[:, ::-1], in_degrees, network.shapes, network.crs)
-        fits = any(nearby.best(np.nan, 180) is not None for nearby in swapped)
-        hint = ". Swapped coordinates would fit" if fits else ""
-        raise sites.error(0, f"no station is within {RADIUS:g} m of a link in its direction{hint}")
-    sites.warn(lost, f"left out stations with no link in their direction within {RADIUS:g} m")
+        swapped = _surroundings(points[:, ::-1], source, network.shapes, crs, reach)
+        hint = f"To look further, give {setting('radius', 100)}"
+        if any(nearby.best(np.nan, 180) is not None for nearby in swapped):
+            hint = "Swapped coordinates would fit"
+        elif source is None and crs is not None:
+            hint = f"If x and y are not in the network's crs, give {setting('crs', 'EPSG:CODE')}"
+        cause = f"no station is {within} of a link in its direction. {hint}"
+        raise NothingCountedError(cause, sites.path, int(sites.rows[0]))
+    places.warn(lost, f"left out stations with no link in their direction {within}")
+    chooser.report()
     logger.info("%s: %d stations were put on their nearest links", sites.path, (~lost).sum())
-    return links
+    return links[codes]
+
+
+def _with_point(cell: str) -> str:
+    whole, mark, fraction = cell.replace(",", ".").partition(".")
+    return (
+        f"{whole}.{fraction}0"
+        if mark and len(fraction) == 3 and fraction.isdigit()
+        else whole + mark + fraction
+    )
 
 
 def _surroundings(
-    points: Floats, in_degrees: bool, shapes: Shapes, crs: str | None
+    points: Floats, source: str | None, shapes: Shapes, crs: str | None, radius: float
 ) -> list[Nearby]:
-    if in_degrees and crs is not None:
-        points = transform(points, WGS84, crs)
+    if source is not None and crs is not None:
+        points = transform(points, source, crs)
     centre = shapes.points[np.isfinite(shapes.points).all(axis=1).argmax()]
     corners, points = in_metres(shapes.points, crs, centre), in_metres(points, crs, centre)
     first = np.delete(np.arange(len(corners)), shapes.ptr[1:] - 1)
@@ -117,7 +130,7 @@ def _surroundings(
     links = np.searchsorted(shapes.ptr, first, side="right") - 1
     starts, steps = corners[first], corners[first + 1] - corners[first]
     known = np.flatnonzero((np.abs(points) < 1e12).all(axis=1))
-    reach = np.hypot(*steps.T) / 2 + RADIUS
+    reach = np.hypot(*steps.T) / 2 + radius
     pieces: list[list[int]] = [[] for _ in points]
     for piece, near in enumerate(KDTree(points[known]).query_ball_point(starts + steps / 2, reach)):
         for station in near:
@@ -134,27 +147,69 @@ def _nearby(point: Floats, links: Ints, starts: Floats, steps: Floats) -> Nearby
     return Nearby(links, np.hypot(*(point - feet).T), np.degrees(np.arctan2(*steps.T)))
 
 
-def _choose(sites: Table, index: int, nearby: Nearby) -> tuple[int, int]:
-    text = sites.text("direction")[index] if "direction" in sites else ""
-    word = re.sub(r"[\s_-]", "", text.lower())
-    bearing = np.nan if word in ("", *BOTH_WAYS) else _bearing(text, word)
-    if bearing is None:
-        cause = f"direction is {quoted(text)}, but must be degrees, N, NE, E and so on, or both"
-        raise sites.error(index, cause)
-    piece = nearby.best(bearing, MAX_ANGLE)
-    if piece is None:
-        return -1, -1
-    back = nearby.best(nearby.bearings[piece] + 180, 180 - OPPOSITE) if np.isnan(bearing) else None
-    if back is None or nearby.links[back] == nearby.links[piece]:
-        return nearby.links[piece], -1
-    if not word:
-        raise sites.error(index, "the road here is two-way. Give a direction, such as N, or both")
-    return nearby.links[piece], nearby.links[back]
+class _Chooser:
+    """Chooses each station's links, and gathers what the user should know of the choices."""
 
+    def __init__(self, places: Table, network: Network, radius: float, reverse: Ints) -> None:
+        self.places, self.network, self.radius, self.reverse = places, network, radius, reverse
+        self.notes: dict[str, list[tuple[int, str]]] = {}
 
-def _bearing(text: str, word: str) -> float | None:
-    """Degrees clockwise from north, of a number or a word such as NB or south-eastbound."""
-    number = parse_number(text.replace(",", ".").removesuffix("°"), ".")
-    if number is not None:
-        return number if abs(number) <= 360 else None
-    return COMPASS.get(re.sub("orth|outh|ast|est|bound$|b$", "", word))
+    def links(self, index: int, nearby: Nearby) -> tuple[int, int]:
+        heading = float(self.places.text("direction")[index])
+        if heading >= 0:
+            return self._one_way(index, nearby, heading), -1
+        piece = nearby.best(np.nan, 180, self.radius)
+        if piece is None:
+            return -1, -1
+        link, back = nearby.links[piece], self._way_back(nearby, piece)
+        twin = self.reverse[link] if self.reverse[link] in nearby.links else -1
+        close = twin >= 0 or (back is not None and nearby.distances[back] <= self.radius)
+        if heading != BOTH and close:
+            cause = "the road here is two-way. Give a direction, such as N, or both: "
+            raise self.places.error(index, cause + setting("given.direction", "both"))
+        if twin >= 0:
+            return link, twin
+        if back is None:
+            if heading == BOTH:
+                self._note(
+                    "stations for both directions found only a one-way link", index, nearby, piece
+                )
+            return link, -1
+        if heading != BOTH:
+            what = "stations without a direction count one carriageway, and not the opposite one"
+            self._note(what, index, nearby, back)
+            return link, -1
+        if not close:
+            self._note("stations count a carriageway across a wide median too", index, nearby, back)
+        return link, nearby.links[back]
+
+    def report(self) -> None:
+        for what, cases in self.notes.items():
+            marked = np.isin(np.arange(len(self.places)), [index for index, _ in cases])
+            self.places.warn(marked, f"{what}, such as {cases[0][1]}")
+
+    def _one_way(self, index: int, nearby: Nearby, heading: float) -> int:
+        piece = nearby.best(heading, MAX_ANGLE, self.radius)
+        if piece is None:  # agencies give both directions the coordinates of one
+            other = nearby.best(heading + 180, MAX_ANGLE, self.radius)
+            if other is None or (piece := self._way_back(nearby, other)) is None:
+                return -1
+            self._note("stations count the carriageway across a wide median", index, nearby, piece)
+        return int(nearby.links[piece])
+
+    def _way_back(self, nearby: Nearby, piece: int) -> int | None:
+        """The other carriageway: a one-way link, of the same road if it is far away."""
+        link, bearing = nearby.links[piece], nearby.bearings[piece] + 180
+        one_way = (self.reverse[nearby.links] < 0) & (nearby.links != link)
+        alike = one_way.copy()
+        for name in filter(self.network.link_attributes.__contains__, ROAD):
+            values = self.network.link_attributes[name].to_numpy()
+            if values[link] != "" and not pd.isna(values[link]):
+                alike &= values[nearby.links] == values[link]
+        back = nearby.best(bearing, 180 - OPPOSITE, max(MEDIAN, self.radius), alike)
+        return nearby.best(bearing, 180 - OPPOSITE, self.radius, one_way) if back is None else back
+
+    def _note(self, what: str, index: int, nearby: Nearby, piece: int) -> None:
+        name = self.network.link_name(nearby.links[piece])
+        example = f"link {name}, {nearby.distances[piece]:.0f} m away"
+        self.notes.setdefault(what, []).append((index, example))

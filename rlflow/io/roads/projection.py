@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rlflow.core import InputError
+from rlflow.core import InputError, Shapes
 from rlflow.core.arrays import Floats
 from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table.cells import quoted
@@ -14,6 +14,7 @@ from rlflow.io.table.cells import quoted
 logger = logging.getLogger(__name__)
 
 PLANE, WGS84 = "plane", "EPSG:4326"
+LONGEST_IN_DEGREES = 0.1  # no typical link is this short in metres, or this long in degrees
 # The EPSG codes of the parameters that move a projection's origin.
 EASTINGS, NORTHINGS = (8806, 8816, 8826), (8807, 8817, 8827)
 
@@ -74,6 +75,22 @@ def shifted_crs(crs: str, east: float, north: float, path: Path) -> str | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # that this short form drops names
         return pyproj.CRS.from_json_dict(description).to_proj4()
+
+
+def like_degrees(shapes: Shapes) -> bool:
+    """Whether coordinates without a projection can only be longitude and latitude."""
+    chords = np.hypot(*(shapes.points[shapes.ptr[1:] - 1] - shapes.points[shapes.ptr[:-1]]).T)
+    chords = chords[chords > 0]
+    in_range = not (np.abs(shapes.points) > [360, 90]).any()
+    return bool(in_range and chords.size and np.median(chords) < LONGEST_IN_DEGREES)
+
+
+def crs_in_use(crs: str | None, shapes: Shapes) -> str | None:
+    """The declared projection, else longitude and latitude if the shapes look so."""
+    if crs is None and like_degrees(shapes):
+        logger.warning("the network has no projection, but was taken as longitude and latitude")
+        return WGS84
+    return crs
 
 
 def transform(points: Floats, source: str, target: str) -> Floats:

@@ -56,6 +56,16 @@ def read_columns(
 
 def rename(table: Table, usual: Usual, mapped: Mapped | None = None) -> Table:
     """Give our names first to the mapped columns, and then to those with a usual name."""
+    sources = sources_of(table, usual, mapped)
+    if guessed := [name for name in sources if name not in (mapped or {})]:
+        pairs = ", ".join(f"{sources[name]} as {name}" for name in guessed)
+        logger.info("%s: read the columns %s", table.path, pairs)
+    cells = {name: table.cells[name] for name in table.others([*sources, *sources.values()])}
+    return replace(table, cells=cells | {name: table.text(old) for name, old in sources.items()})
+
+
+def sources_of(table: Table, usual: Usual, mapped: Mapped | None = None) -> dict[str, str]:
+    """Our name for each column that ``rename`` changes, and the table's."""
     sources = dict(mapped or {})
     for name, source in sources.items():
         check_choice("a key of columns", name, usual)
@@ -70,12 +80,7 @@ def rename(table: Table, usual: Usual, mapped: Mapped | None = None) -> Table:
         if name not in sources and free and free[0] != name:
             guessed[name] = free[0]
             taken.add(column_key(free[0]))
-    if guessed:
-        pairs = ", ".join(f"{source} as {name}" for name, source in guessed.items())
-        logger.info("%s: read the columns %s", table.path, pairs)
-    sources |= guessed
-    cells = {name: table.cells[name] for name in table.others([*sources, *sources.values()])}
-    return replace(table, cells=cells | {name: table.text(old) for name, old in sources.items()})
+    return sources | guessed
 
 
 def name_ends(table: Table) -> Table:

@@ -25,6 +25,14 @@ Record = tuple[int, list[str]]  # the line on which it starts, and its cells
 Required = Sequence[str | tuple[str, ...]]  # a tuple asks for any one of its names
 
 
+class Hint(tuple[str, ...]):
+    """Names that mark the header's row, but that a table may lack."""
+
+    def fits(self, cells: list[str]) -> bool:
+        """Whether a record shows this sign of a header."""
+        return not set(map(column_key, self)).isdisjoint(map(column_key, cells))
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A header, and the records below it."""
@@ -110,14 +118,20 @@ def missing_columns(header: Record, required: Required) -> list[str]:
     """The required columns that a header lacks."""
     keys = {column_key(cell) for cell in header[1]}
     choices = [(need,) if isinstance(need, str) else need for need in required]
-    return [" or ".join(names) for names in choices if keys.isdisjoint(map(column_key, names))]
+    return [
+        " or ".join(names)
+        for names in choices
+        if not (
+            names.fits(header[1]) if isinstance(names, Hint) else keys & {*map(column_key, names)}
+        )
+    ]
 
 
 def check_header(header: Record, required: Required, path: Path) -> None:
     """Refuse a header that lacks a required column."""
     if not _width(header):
         raise InputError(f"the first {HEADER_SEARCH_ROWS} rows are empty", path)
-    if missing := missing_columns(header, required):
+    if missing := missing_columns(header, [x for x in required if not isinstance(x, Hint)]):
         found = ", ".join(quoted(cell) for cell in header[1][:12])
         cause = f"there is no column {', and no column '.join(missing)}. The header has {found}"
         if lacks_header(header[1]):

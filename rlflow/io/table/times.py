@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Ints, Texts
+from rlflow.core.periods import DAY
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.numbers import MISSING, is_number
 from rlflow.io.table.table import Table
@@ -15,12 +17,25 @@ from rlflow.io.table.table import Table
 logger = logging.getLogger(__name__)
 
 CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AP]M)?", re.I)
-LOCAL_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}),?[ T]*(.*)")
-NAMED_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d{4}", re.I)
+LOCAL_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d(?!\d)),?[ T]*(.*)")
+YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d{1,2})\2(\d{1,2}),?[ T]*(.*)")
+NAMED_MONTH = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(.*\d{4}|(?<=\d.\w{3})[ -]\d\d\b)", re.I
+)
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.I)
+ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # the places of year, month, day
 OFFSET = re.compile(r"(.*\d:\d\d(?:\.\d+)?)\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)")
 SPREADSHEET_DAYS = (25_000, 75_000)  # about 1970 to 2100
 SINCE_1970 = 1e8  # seconds from here on are dates after 1973, and not a simulation's clock
 IN_MILLISECONDS = 1e11  # as seconds, this would be the year 5138
+TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+LENGTH = re.compile(
+    r"(?:pt?)?(\d+(?:[.,]\d+)?)[\s_-]*(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?)\.?"
+)
+
+
+class AmbiguousDateError(InputError):
+    """No date of a column shows whether the day or the month comes first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +47,11 @@ class LocalTimes:
     dated: bool  # whether they count from 1970, and not from some midnight
 
 
-def read_times(table: Table, column: str) -> Floats:
-    """Seconds as given, since midnight for a clock time, or since 1970 for a date. NaN if empty."""
+def read_times(table: Table, column: str, order: str | None = None) -> Floats:
+    """Seconds as given, since midnight for a clock time, or since 1970 for a date. NaN if empty.
+
+    ``order`` is ``dmy``, ``mdy`` or ``ymd``, for dates that do not show it.
+    """
     codes, texts = pd.factorize(table.text(column))
     first = next((text for text in texts if text.lower() not in MISSING), "")
     if is_number(first):
@@ -42,10 +60,15 @@ def read_times(table: Table, column: str) -> Floats:
         return seconds
     if is_clock(table, column):
         seconds = np.array([_clock_seconds(text) for text in texts])
-    elif LOCAL_DATE.fullmatch(first):
-        seconds = _local_dates(table, column, texts)
+    elif LOCAL_DATE.fullmatch(WEEKDAY.sub("", first)):
+        seconds = _local_dates(table, column, texts, order)
+    elif NAMED_MONTH.search(first):
+        seconds = _dates(texts, "mixed")
     else:
-        seconds = _dates(texts, "mixed" if NAMED_MONTH.search(first) else "ISO8601")
+        seconds = _dates(texts).copy()
+        if (odd := np.isnan(seconds)).any():  # such as 24:00, or 7:00 PM
+            numbers, _, clocks = _split_dates(texts[odd], YEAR_FIRST)
+            seconds[odd] = days_of(*numbers) + clocks
     missing = np.array([text.lower() in MISSING for text in texts])
     table.refuse(
         (np.isnan(seconds) & ~missing)[codes],
@@ -57,9 +80,11 @@ def read_times(table: Table, column: str) -> Floats:
     return seconds[codes]
 
 
-def local_times(table: Table, column: str, time_zone: str | None = None) -> LocalTimes:
+def local_times(
+    table: Table, column: str, time_zone: str | None = None, order: str | None = None
+) -> LocalTimes:
     """A time without an offset is local already. Others move to the zone, if one is given."""
-    seconds = read_times(table, column)
+    seconds = read_times(table, column, order)
     codes, texts = pd.factorize(table.text(column))
     first = next((text for text in texts if text.lower() not in MISSING), "")
     if is_number(first):
@@ -72,6 +97,7 @@ def local_times(table: Table, column: str, time_zone: str | None = None) -> Loca
         matches = [OFFSET.fullmatch(text) for text in texts]
         dated, zoned = not is_clock(table, column), np.array([*map(bool, matches)])[codes]
         written = _dates(np.array([match[1] if match else "" for match in matches]))[codes]
+        written = np.where(np.isnan(written), seconds, written)
     table.refuse(np.abs(seconds) > 5e9, lambda _: f"{column} is over 150 years from 1970")
     if time_zone is not None and zoned.any():
         stamps = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(time_zone)
@@ -121,6 +147,17 @@ def refuse_spreadsheet_days(table: Table, column: str, values: Floats) -> None:
         )
 
 
+def length_of(text: str) -> float:
+    """The seconds in a length of time that states its unit, or NaN.
+
+    >>> length_of("15 min"), length_of("PT1H"), length_of("0:05")
+    (900.0, 3600.0, 300.0)
+    """
+    if (match := LENGTH.fullmatch(text.lower())) is None:
+        return float(_clock_seconds(text))
+    return float(match[1].replace(",", ".")) * TIME_UNITS.get(match[2][0], 60.0)
+
+
 def _clock_seconds(text: str) -> float:
     match = CLOCK.fullmatch(text)
     if match is None:
@@ -138,24 +175,41 @@ def _dates(texts: Texts, form: str = "ISO8601") -> Floats:
     )
 
 
-def _local_dates(table: Table, column: str, texts: Texts) -> Floats:
-    """Dates that end with the year. Dots put the day first; otherwise a day above 12 must tell."""
-    parts = pd.Series(texts, dtype=object).str.extract(f"^{LOCAL_DATE.pattern}$").fillna("")
-    first, mark, second, year, clock = (parts[place] for place in range(5))
-    day_first, month_first = (
-        _dates((year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)).to_numpy(object))
-        for month, day in ((second, first), (first, second))
+def days_of(year: Floats, month: Floats, day: Floats) -> Floats:
+    """The first second of each date, or NaN if there is no such date. The year 24 is 2024."""
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    valid = np.isin(year, range(1000, 3000)) & np.isin(month, range(1, 13))
+    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64)
+    first, following = (
+        (months + step).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        for step in (0, 1)
     )
-    misses = np.isnan(day_first).sum(), np.isnan(month_first).sum()
-    dotted = (mark == ".").any()
-    if misses[0] == misses[1] and not dotted:
-        doubtful = np.isin(table.text(column), texts[np.abs(day_first - month_first) > 0][:1])
-        table.refuse(
-            doubtful,
-            lambda i: (
-                f"{column} is {quoted(table.text(column)[i])}, which could start with the day "
+    valid &= np.isin(day, range(1, 32)) & (day <= following - first)
+    return np.where(valid, DAY * (first + day - 1), np.nan)
+
+
+def _split_dates(texts: Texts, pattern: re.Pattern[str]) -> tuple[Floats, set[str], Floats]:
+    """The three numbers of each date, the marks between them, and its time of day."""
+    bare = pd.Series(texts, dtype=object).str.replace(WEEKDAY, "", regex=True)
+    parts = bare.str.extract(f"^{pattern.pattern}$")
+    codes, clocks = pd.factorize(parts[4].fillna(""))
+    seconds = np.array([_clock_seconds(text or "0:00") for text in clocks])[codes]
+    return parts[[0, 2, 3]].to_numpy(np.float64).T, set(parts[1].dropna()), seconds
+
+
+def _local_dates(table: Table, column: str, texts: Texts, order: str | None) -> Floats:
+    """Dots put the day first; otherwise a day above 12 must tell."""
+    numbers, marks, clocks = _split_dates(texts, LOCAL_DATE)
+    orders = ["dmy"] if "." in marks else ["dmy", "mdy", *(["ymd"] if "-" in marks else [])]
+    readings = [days_of(*numbers[list(ORDERS[one])]) for one in ([order] if order else orders)]
+    fewest = min(np.isnan(days).sum() for days in readings)
+    days, *others = (days for days in readings if np.isnan(days).sum() == fewest)
+    for other in others:
+        if (doubtful := texts[np.abs(days - other) > 0]).size:
+            cause = (
+                f"{column} is {quoted(doubtful[0])}, which could start with the day "
                 "or with the month. Write dates as 2024-05-31"
-            ),
-        )
-    days = day_first if dotted or misses[0] <= misses[1] else month_first
-    return days + np.array([_clock_seconds(text or "0:00") for text in clock])
+            )
+            row = table.rows[np.argmax(table.text(column) == doubtful[0])]
+            raise AmbiguousDateError(cause, table.path, int(row))
+    return days + clocks
