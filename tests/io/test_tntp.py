@@ -81,3 +81,10 @@ def test_published_flows_balance_the_published_demand(shared, name, total):
     inflow = np.bincount(np.r_[nodes.head, demand.origins], np.r_[flows, demand.volumes])
     outflow = np.bincount(np.r_[nodes.tail, demand.destinations], np.r_[flows, demand.volumes])
     np.testing.assert_allclose(inflow, outflow, atol=1e-4)
+
+
+def test_the_headers_factors_turn_tolls_and_lengths_into_time(write):
+    head = "<TOLL FACTOR> 0.02 / <DISTANCE FACTOR> 0.5 / ~ a b capacity length free_flow_time toll"
+    network = read_network(write(f"{head} / 1 2 9 4 10 300 ; / 1 2 9 6 10 0 ;", "a_net.tntp"))
+    assert network.link_attributes["fixed_cost"].tolist() == [8, 3]
+    assert network.link_attributes["free_flow_time"].tolist() == [10, 10]

@@ -55,6 +55,8 @@ def read_turns(
         logger.info(message, path, repeats)
     source = np.concatenate([record, np.full(len(free_from), -1)])[first]
     attributes = read_attributes(table, STRUCTURAL)
+    if "capacity" in attributes:
+        logger.info("%s: a movement's capacity is kept as an attribute, and limits no flow", path)
     if changes is not None:
         rows = require_ids(changes, "mvmt_id", table.text("mvmt_id"), f"in {path.name}")
         attributes = changed(attributes, changes, np.arange(len(changes)), rows)

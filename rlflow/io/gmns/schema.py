@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rlflow.core.arrays import Bools
+from rlflow.core.arrays import Bools, Texts
 from rlflow.io.table import Table
 
 AS_GIVEN, FILLED_IN = "_as_given", "_filled_in"
@@ -67,7 +67,7 @@ def conforming(table: pd.DataFrame, fields: Fields) -> pd.DataFrame:
     return table
 
 
-def set_aside(table: pd.DataFrame, name: str, bad: Bools, instead: str) -> pd.DataFrame:
+def set_aside(table: pd.DataFrame, name: str, bad: Bools, instead: str | Texts) -> pd.DataFrame:
     """The table with the bad values of a column moved to a column of their own."""
     if not bad.any():
         return table.copy()

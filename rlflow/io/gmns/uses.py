@@ -36,7 +36,7 @@ def with_members(
     """``allowed_uses`` with its groups and letters written out, so that it stands alone."""
     if ALLOWED_USES not in attributes or attributes[ALLOWED_USES].dtype == np.float64:
         return attributes
-    texts = spelt_out(attributes[ALLOWED_USES], letters)
+    texts = spelt_out(attributes[ALLOWED_USES].fillna(""), letters)
     grouped = [text for text in texts.unique() if not set(_listed(text)).isdisjoint(groups)]
     texts = texts.replace({text: _members(text, groups) for text in grouped})
     return attributes.assign(**{ALLOWED_USES: texts})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rlflow.core import InputError, Network, Nodes
 from rlflow.core.angles import STRAIGHT, turn_angles, u_turns
-from rlflow.core.arrays import Bools
+from rlflow.core.arrays import Bools, Ints
 from rlflow.io.gmns.read import COMPANIONS, find_table, unit_field
 from rlflow.io.gmns.schema import LINK_FIELDS, MOVEMENT_FIELDS, conforming, filled, set_aside
 from rlflow.io.ids import opposites
@@ -64,7 +64,17 @@ def _links(network: Network) -> pd.DataFrame:
     if network.geometry is not None:
         table["geometry"] = [format_line(line) for line in network.geometry.lines()]
         table["dir_flag"] = 1
-    return table[~implied]
+    return _with_row_ids(table, "link_id", np.arange(network.num_links), network)[~implied]
+
+
+def _with_row_ids(table: pd.DataFrame, name: str, links: Ints, network: Network) -> pd.DataFrame:
+    """A row's id is its key, so the reverse of a road ID that needs its own row is ``-ID``."""
+    ids = network.link_ids
+    second = pd.Index(ids).duplicated() & ~_implied_links(network)
+    prefix = "-"
+    while pd.Index(prefix + ids[second]).isin(ids).any():
+        prefix += "-"
+    return set_aside(table, name, second[links], prefix + ids[links])
 
 
 def _implied_links(network: Network) -> Bools:
@@ -73,7 +83,7 @@ def _implied_links(network: Network) -> Bools:
     alike = ((attributes == previous) | (attributes.isna() & previous.isna())).all(axis=1)
     index = np.arange(network.num_links)
     implied = network.two_way & (opposites(network.link_ids) == index - 1) & alike.to_numpy(bool)
-    if network.geometry is not None:
+    if network.geometry is not None and implied.any():
         lines = network.geometry.lines()
         for link in np.flatnonzero(implied):
             implied[link] = np.array_equal(lines[link], lines[link - 1][::-1], equal_nan=True)
@@ -113,6 +123,8 @@ def _types(network: Network) -> np.ndarray:
 def _movements(network: Network) -> pd.DataFrame:
     ids, nodes = network.link_ids, network.nodes
     table = pd.DataFrame({"ib_link_id": ids[network.turn_from], "ob_link_id": ids[network.turn_to]})
+    for name, links in (("ib_link_id", network.turn_from), ("ob_link_id", network.turn_to)):
+        table = _with_row_ids(table, name, links, network)
     attributes = network.turn_attributes
     if nodes is not None:
         table.insert(0, "node_id", nodes.ids[nodes.head[network.turn_from]])

@@ -121,19 +121,18 @@ def _on_turns(rows: list[_Row], network: Network | None, path: Path) -> list[_Ro
     kept, lost = [row for row in rows if len(row.edges) <= 2], list[_Row]()
     branches = None if network is None else Branches(network)
     for some in longer.values():
+        for chain, row in some.items():
+            if branches and (
+                gap := next((s for s in pairwise(chain) if s not in branches.turns), None)
+            ):
+                raise InputError(f"no turn leads from {gap[0]!r} to {gap[1]!r}", path, row.line)
         counted = [chain for chain, row in some.items() if row.count is not None]
         turns = {} if branches is None else branches.turn_counts(counted)
-        totals: dict[Chain, _Row] = {}
-        for chain, row in some.items():
-            steps = pairwise(chain)
-            if branches and (gap := next((s for s in steps if s not in branches.turns), None)):
-                raise InputError(f"no turn leads from {gap[0]!r} to {gap[1]!r}", path, row.line)
-            if chain not in turns:
-                lost.append(row)
-                continue
-            total = totals.get(turns[chain], replace(row, edges=turns[chain], count=0.0))
-            totals[turns[chain]] = replace(total, count=(total.count or 0) + (row.count or 0))
-        kept += totals.values()
+        for turn, chains in turns.items():
+            total = sum(some[chain].count or 0 for chain in chains)
+            kept.append(replace(some[chains[0]], edges=turn, count=total))
+        used = {chain for chains in turns.values() for chain in chains}
+        lost += [row for chain, row in some.items() if chain not in used]
     why = "relations with via count only a part of each turn's traffic, and so cannot be fitted"
     if not kept:
         raise InputError(f"the {why}. Give a count for every branch", path, lost[0].line)

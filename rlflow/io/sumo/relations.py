@@ -23,25 +23,32 @@ class Branches:
             self.after[first].add(second)
             self.before[second].add(first)
 
-    def turn_counts(self, chains: list[Chain]) -> dict[Chain, Chain]:
-        """For each chain that helps to give a turn's whole traffic, that turn.
+    def turn_counts(self, chains: list[Chain]) -> dict[Chain, list[Chain]]:
+        """The turns whose whole traffic these chains give, each with the chains that add up to it.
 
         A chain alone does so at a turn with no way in before it and no way out after it. Else the
-        chains with one first turn do, if they take every branch, or those with one last turn.
+        chains with one first turn do, if they take every branch, as do those with one last turn.
         """
-        found: dict[Chain, Chain] = {}
+        found: dict[Chain, list[Chain]] = {}
+        shared = set()
         for chain in chains:
-            for place in range(len(chain) - 1):
-                onward, back = chain[place:], chain[place + 1 :: -1]
-                if _cover([onward], self.after) and _cover([back], self.before):
-                    found.setdefault(chain, onward[:2])
+            parts = ((chain[i:], chain[i + 1 :: -1]) for i in range(len(chain) - 1))
+            alone = (
+                a[:2] for a, b in parts if _cover([a], self.after) and _cover([b], self.before)
+            )
+            if turn := next(alone, None):
+                found[turn] = [chain]
+            else:
+                shared.add(chain)
         for step, branches in ((1, self.after), (-1, self.before)):
             groups = defaultdict(list)
             for chain in chains:
-                groups[chain[::step][:2]].append(chain[::step])
+                groups[chain[::step][:2]].append(chain)
             for start, group in groups.items():
-                if _cover(group, branches) and not any(one[::step] in found for one in group):
-                    found |= {one[::step]: start[::step] for one in group}
+                if not shared.isdisjoint(group) and _cover(
+                    [one[::step] for one in group], branches
+                ):
+                    found.setdefault(start[::step], group)
         return found
 
 

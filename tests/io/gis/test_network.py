@@ -120,3 +120,15 @@ def test_truncated_layers_are_refused(shared, tmp_path, ending):
     cut.write_bytes(cut.read_bytes()[: cut.stat().st_size // 2])
     with pytest.raises(InputError, match="truncated"):
         read_network(tmp_path)
+
+
+@pytest.mark.parametrize("key", ["fid", "link_id", "ogc_fid"])
+def test_a_geopackages_key_names_its_links(tmp_path, key):
+    ogr, shapely = pytest.importorskip("pyogrio"), pytest.importorskip("shapely")
+    shapes = shapely.to_wkb(shapely.linestrings([[(0, 0), (9, 0)], [(9, 0), (9, 9)]]))
+    settings = {"geometry_type": "LineString", "crs": "EPSG:32633", "layer_options": {"FID": key}}
+    values = [np.array([4, 17]), np.array([1, 1])]
+    ogr.raw.write(tmp_path / "a.gpkg", shapes, values, [key, "oneway"], **settings)
+    network = read_network(tmp_path / "a.gpkg")
+    assert network.link_ids.tolist() == ["4", "17"]
+    assert key not in network.link_attributes

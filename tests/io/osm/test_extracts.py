@@ -148,3 +148,61 @@ def test_a_truncated_pbf_is_refused(shared, write):
     content = shared("formats/osm/Helsinki.osm.pbf").read_bytes()
     with pytest.raises(InputError, match=r"cut\.pbf: .*truncated"):
         read_network(write(content[:300_000], "cut.pbf"))
+
+
+@pytest.mark.parametrize(
+    ("tags", "drive", "walk"),
+    [
+        ({"motor_vehicle": "forestry; agricultural"}, "", "2>3 3>2"),
+        ({"motor_vehicle": "delivery;destination"}, "2>3 3>2", "2>3 3>2"),
+        ({"access": "military"}, "", ""),
+        ({"oneway__motor_vehicle": "-1"}, "3>2", "2>3 3>2"),
+        ({"oneway": "yes", "oneway__motorcar": "no"}, "2>3 3>2", "2>3 3>2"),
+        ({"vehicle__backward": "no"}, "2>3", "2>3 3>2"),
+        ({"vehicle__backward": "no", "motorcar": "yes"}, "2>3 3>2", "2>3 3>2"),
+        ({"motorcar": "no", "motorcar__backward": "yes"}, "3>2", "2>3 3>2"),
+        ({"oneway": "yes", "motor_vehicle__forward": "no"}, "", "2>3 3>2"),
+        ({"highway": "primary", "motorroad": "yes"}, "2>3 3>2", ""),
+        ({"highway": "elevator"}, "", "2>3 3>2"),
+        ({"highway": "steps", "conveying": "backward"}, "", "3>2"),
+        ({"oneway__foot": "yes"}, "2>3 3>2", "2>3"),
+    ],
+)
+def test_the_most_specific_tag_decides_each_direction(osm, tags, drive, walk):
+    ways = way(1, [1, 2]), way(2, [2, 3], **tags)
+    found = [" ".join(a for a in arcs(osm(*ways, options=o)) if "3" in a) for o in (None, WALK)]
+    assert found == [drive, walk]
+
+
+def test_middle_lanes_zone_speeds_bans_and_unread_rules(osm, caplog):
+    tags = {"lanes": 5, "lanes__both_ways": 1, "lanes__backward": 2, "maxspeed": "DE:zone:20"}
+    table = osm(way(1, [1, 2], hgv="no", toll="yes", **tags)).link_attributes
+    assert table[["lanes", "free_speed"]].to_numpy().tolist() == [[2, 20], [2, 20]]
+    assert set(table["allowed_uses"]) == {"car,bus"}
+    assert "1 ways have a toll" in caplog.text
+
+
+def test_what_an_editor_deleted_is_left_out(osm, caplog):
+    gone = [way(4, [2, 5]), restriction("no_left_turn", 1, 2)]
+    marked = [text.replace(" id=", " action='delete' id=") for text in gone]
+    network = osm(way(1, [1, 2]), way(2, [2, 3]), way(3, [2, 4]), *marked)
+    assert next_nodes(network) == "134"
+    assert "left out 2 objects" in caplog.text
+
+
+def test_barriers_close_links_and_turns_to_cars(osm):
+    kinds = {
+        2: {"barrier": "bollard"},
+        4: {"barrier": "gate", "access": "private"},
+        6: {"barrier": "gate"},
+    }
+    nodes = [
+        f'<node id="{n}" lat="0" lon="{n / 1000}">{tagged(t)}</node>' for n, t in kinds.items()
+    ]
+    ways = [
+        way(i, some, oneway="yes")
+        for i, some in enumerate(([1, 2], [2, 3], [3, 4, 5], [5, 6, 7]), 1)
+    ]
+    network = osm(*ways, *nodes, nodes=[1, 3, 5, 7])
+    assert network.link_attributes["cars_allowed"].tolist() == [1, 1, 0, 1]
+    assert network.turn_attributes["cars_allowed"].tolist() == [0, 1, 1]

@@ -72,3 +72,15 @@ def test_athens_matches_its_file_and_its_graph_object(shared):
 def test_a_graph_of_one_node_is_refused(shared):
     with pytest.raises(InputError, match=r"short\.graphml: the graph has no edges"):
         read_network(shared("formats/osm/short.graphml"))
+
+
+def test_an_undirected_graph_keeps_its_one_way_streets(caplog):
+    graph = nx.MultiGraph()
+    graph.add_edge(1, 2, oneway=False)
+    graph.add_edge(2, 3, oneway=True, **{"from": 3, "to": 2})
+    graph.add_edge(3, 4, oneway=True, **{"from": 3, "to": 4})
+    graph.add_edge(4, 5, oneway=True)
+    nodes = read_network(graph).nodes
+    arcs = [a + b for a, b in zip(*nodes.ids[[nodes.tail, nodes.head]], strict=True)]
+    assert arcs == ["12", "21", "32", "34", "45", "54"]
+    assert "made two-way" in caplog.text

@@ -4,7 +4,8 @@ import numpy as np
 import pyproj
 import pytest
 
-from rlflow.io import NetworkOptions, read_network
+from rlflow.core.uses import open_to
+from rlflow.io import NetworkOptions, read_demand, read_network
 
 FILES = ["sumo-bologna-acosta/acosta_buslanes.net.xml", "sumo-wildau/Netzmodell2.net.xml"]
 
@@ -49,3 +50,21 @@ def test_the_mode_chooses_edges_and_turns(write):
     assert cars.turn_name(0) == "a > road"
     assert walkers.link_ids.tolist() == ["a", "a"]
     assert whole.link_attributes["free_flow_time"][0] == pytest.approx(5)
+
+
+def test_zones_give_a_matrix_its_ends_and_lanes_their_uses(write):
+    rules = {"a": "", "b": 'disallow="truck"'}
+    edges = "".join(
+        f'<edge id="{name}" from="{a}" to="{b}"><lane speed="9" length="5" {rules[name]}/></edge>'
+        for name, a, b in ("aAB", "bBC")
+    )
+    path = write(f"<net>{edges}</net>", "city.net.xml")
+    zones = '<taz id="west"><tazSource id="a"/></taz><taz id="east"><tazSink id="b"/></taz>'
+    write(f"<additional>{zones}</additional>", "city.taz.xml")
+    network = read_network(path)
+    assert open_to(network.link_attributes, "truck").tolist() == [True, False]
+    pair = '<tazRelation from="west" to="east" count="12"/>'
+    text = f'<data><interval begin="0" end="3600">{pair}</interval></data>'
+    demand = read_demand(write(text, "od.xml"), network)
+    assert network.nodes.ids[[*demand.origins, *demand.destinations]].tolist() == ["A", "C"]
+    assert demand.total == 12

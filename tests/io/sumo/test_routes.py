@@ -118,3 +118,79 @@ def test_sumo_accepts_the_routes_of_bologna(bologna, tmp_path):
     assert sorted(map(tuple, map(again.path, range(len(again))))) == sorted(
         map(tuple, map(routes.path, range(len(routes))))
     )
+
+
+def flow(settings, route="b"):
+    return f'<flow id="f{route}" route="{route}" {settings}/>'
+
+
+def interval(begin, end, content):
+    return f'<interval begin="{begin}" end="{end}">{content}</interval>'
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [  # SUMO 1.29 inserts these numbers, on average where it draws
+        (flow('begin="0" end="100" period="7"'), [15, 0]),
+        (interval(0, 1800, flow('perHour="60"')) + flow('period="3600"', "c"), [30, 24]),
+        (interval(100, 200, flow('begin="150" period="10"')), [5, 0]),
+        (interval(100, 200, flow('number="50" period="10"')), [11, 0]),
+        ('<routeDistribution id="m" routes="b c"/>' + flow('number="8"', "m"), [4, 4]),
+        (
+            '<routeDistribution id="m" routes="b c" probabilities="3 1"/>'
+            + flow('number="8"', "m"),
+            [6, 2],
+        ),
+        (
+            f'<routeDistribution id="m"><route id="x" {VIA_C}/></routeDistribution>'
+            + flow('number="8"', "x"),
+            [0, 8],
+        ),
+        ('<vType id="t" scale="2.5"/>' + flow('number="10" type="t"'), [25, 0]),
+        (flow('number="3" departEdge="2"') + flow('number="2" departEdge="1"', "c"), [0, 2]),
+        (flow('number="3" arrivalEdge="0"') + flow('number="2" arrivalEdge="1"', "c"), [0, 2]),
+    ],
+)
+def test_flows_have_the_vehicles_that_sumo_gives_them(loads, text, expected):
+    assert loads(NAMED + text) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "mix",
+    [
+        '<vTypeDistribution id="mix"><vType id="van" probability="1"/>'
+        '<vType id="s" probability="2"/><vType id="big" vClass="truck"/></vTypeDistribution>',
+        '<vType id="van"/><vType id="s" probability="2"/><vType id="big" vClass="truck"/>'
+        '<vTypeDistribution id="mix" vTypes="van s big"/>',
+    ],
+)
+def test_a_distribution_of_types_shares_a_flow_among_classes(loads, mix):
+    text = NAMED + mix + flow('number="80" type="mix"')
+    names = (None, "mix", "passenger", "truck", "van", "van+truck")
+    assert [loads(text, vehicle_class=name)[0] for name in names] == [80, 80, 60, 20, 20, 40]
+
+
+def test_included_files_and_those_of_a_configuration_are_read(loads, write, tmp_path):
+    (tmp_path / "parts").mkdir()
+    write(f"<additional>{NAMED}</additional>", "parts/named.xml")
+    write("<routes>" + flow('number="4"') + "</routes>", "parts/flows.xml")
+    write('<routes><include href="named.xml"/><include href="flows.xml"/></routes>', "parts/a.xml")
+    assert loads('<include href="parts/a.xml"/>' + flow('number="1"', "c")) == [4, 1]
+    files = '<route-files value="flows.xml"/><additional-files value="named.xml"/>'
+    text = f'<configuration><input>{files}</input><scale value="2"/></configuration>'
+    assert read_trips(write(text, "parts/run.sumocfg"), ROADS).total == 8
+    for name, message in (("r.rou.xml", "includes itself"), ("gone.xml", "is missing")):
+        with pytest.raises(InputError, match=f"row 1: .*{message}"):
+            loads(f'<include href="{name}"/>')
+
+
+def test_a_repeated_route_goes_round_again(write):
+    ring = Network.from_links({"a": ("A", "B"), "b": ("B", "A")})
+    text = '<routes><vehicle id="v" depart="0"><route edges="a b" repeat="2"/></vehicle></routes>'
+    assert read_trips(write(text, "r.xml"), ring).link_loads(ring).tolist() == [3, 3]
+
+
+def test_a_calibrators_flow_is_no_demand(loads, caplog):
+    target = '<calibrator id="k" edge="a">' + flow('vehsPerHour="900"', "c") + "</calibrator>"
+    assert loads(NAMED + flow('number="2"') + target) == [2, 0]
+    assert "<calibrator> may change the traffic" in caplog.text
