@@ -5,7 +5,7 @@ import pytest
 
 from rlflow.core import Demand, InputError
 from rlflow.core.uses import open_to
-from rlflow.io import NetworkOptions, Period, read_network
+from rlflow.io import NetworkOptions, Period, read_network, read_trips
 from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 LINK = "link_id,from_node_id,to_node_id"
@@ -201,3 +201,11 @@ def test_each_direction_has_its_own_columns(gmns, names):
     )
     assert (column(network, "lanes"), column(network, "capacity")) == ([2, 1, 3], [1800, 900, 2400])
     assert network.nodes.centroid.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("key", ["agent_id", "route_seq_id"])
+def test_an_assignments_routes_carry_their_volumes(gmns, write, key):
+    network = gmns(link=f"{LINK} / a,A,B / b,B,C")
+    head = f"{key},o_zone_id,d_zone_id,path_id,volume,node_sequence,link_sequence"
+    path = write(f"{head} / 1,1,3,0,250.5,A;B;C;,a;b; / 2,2,3,0,4,B;C;,b;")
+    assert read_trips(path, network).link_loads(network).tolist() == [250.5, 254.5]

@@ -13,7 +13,7 @@ from rlflow.core.periods import Period
 from rlflow.io.ids import find_ids, why_no_turn
 from rlflow.io.sumo.routes import sumo_routes
 from rlflow.io.table import Table, write_table
-from rlflow.io.table.columns import LINK, TIME, VEHICLE_CLASS, Mapped
+from rlflow.io.table.columns import LINK, TIME, VEHICLE_CLASS, Mapped, rename
 from rlflow.io.table.decoding import HEAD, read_bytes
 from rlflow.io.table.markup import is_xml
 from rlflow.io.table.selection import select_rows
@@ -35,7 +35,7 @@ ON_BROKEN = {
 USUAL = {
     "trip_id": (
         *("trip", "trajectory_id", "traj_id", "track_id", *TRIP, "route_id"),
-        *(*VEHICLE, *PERSON),
+        *(*VEHICLE, *PERSON, "route_seq_id", "path_id"),
     ),
     "link_id": LINK,
     "node_id": ("node",),
@@ -72,7 +72,7 @@ def read_trips(
         options: what the file does not say of its times.
     """
     check_choice("on_broken", on_broken, ON_BROKEN)
-    table = _read(Path(path), period or Period(), columns, options or TripOptions())
+    table = _read(Path(path), period or Period(), columns, options or TripOptions(), vehicle_class)
     if not len(table):
         raise InputError("the table has no trips", path)
     is_long = table.first_of(*FORMS) in ("link_id", "node_id")
@@ -141,10 +141,18 @@ def write_trips(path: str | Path, network: Network, trips: Trips, form: str = "w
     write_table(path, pd.DataFrame({"trip_id": trips.ids[owner], **columns}))
 
 
-def _read(path: Path, period: Period, columns: Mapped | None, options: TripOptions) -> Table:
+def _read(
+    path: Path,
+    period: Period,
+    columns: Mapped | None,
+    options: TripOptions,
+    vehicle_class: str | None,
+) -> Table:
     if is_xml(read_bytes(path, HEAD)):
-        return sumo_routes(read_bytes(path), path, period)
+        return sumo_routes(read_bytes(path), path, period, vehicle_class)
     table = read_keyed(path, ["trip_id", FORMS], USUAL, columns)
+    if table.first_of(*FORMS) in ("path", "node_path"):  # an assignment lists routes with volumes
+        table = rename(table, {"count": ("volume", "flow", "path_volume", "path_flow")})
     table = with_whole_keys(with_plain_times(table, "time", unit=options.time_unit), columns)
     if "time" in table and (period.days or len(set(table.optional("date"))) > 1):
         table = with_dates(table, "time").without("date")
