@@ -12,12 +12,11 @@ from rlflow.core.arrays import Floats, Texts
 from rlflow.io.matrices.omx import HDF5, choose, read_omx
 from rlflow.io.matrices.square import read_square
 from rlflow.io.matrices.strata import STRATUM_COLUMNS, period_names
-from rlflow.io.sumo.clock import seconds
+from rlflow.io.sumo.zones import sumo_demand
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.decoding import HEAD, read_bytes
-from rlflow.io.table.markup import elements, is_xml
-from rlflow.io.table.table import table_of
+from rlflow.io.table.markup import is_xml
 from rlflow.io.tntp.text import TntpText, is_tntp, read_tntp
 
 logger = logging.getLogger(__name__)
@@ -43,7 +42,7 @@ def read_cells(path: Path, known: Texts, matrix: str | None) -> tuple[Table, Flo
     if is_tntp(path):
         table = _tntp_table(read_tntp(path))
     elif is_xml(head):
-        table = _sumo_table(read_bytes(path), path)
+        table = sumo_demand(read_bytes(path), path)
     else:
         table = _long_or_square(path, known, matrix)
     return _chosen(table, matrix)
@@ -83,19 +82,6 @@ def _chosen(table: Table, matrix: str | None) -> tuple[Table, Floats]:
     amounts = np.stack([table.amounts(name) for name in columns])
     table.warn(np.isnan(amounts).all(axis=0), "left out pairs without a volume")
     return table, np.nansum(amounts, axis=0)
-
-
-def _sumo_table(data: bytes, path: Path) -> Table:
-    records, rows = [], []
-    for interval in elements(data, path, ("interval",)):
-        times = {name: f"{seconds(interval, name):.14e}" for name in ("begin", "end")}
-        for one in interval.all("tazRelation"):
-            cell = {"origin": one["from"], "destination": one["to"]}
-            records.append(cell | times | {"volume": f"{one.amount('count'):.14e}"})
-            rows.append(one.line)
-    if not records:
-        raise InputError("XML holds demand as SUMO's <tazRelation> in an <interval>", path)
-    return table_of(path, records, rows)
 
 
 def _tntp_table(text: TntpText) -> Table:

@@ -65,7 +65,7 @@ def sumo_demand(data: bytes, path: Path) -> Table:
             records.append(ends | {"volume": f"{pair.amount('count'):.14e}"} | part)
             rows.append(pair.line if pair.path == path else line)
     if not records:
-        raise InputError("the XML holds no demand. SUMO's is <tazRelation> in an <interval>", path)
+        raise InputError("XML holds demand as SUMO's <tazRelation> in an <interval>", path)
     # An id is a vehicle type only where intervals with different ids share their times.
     spans = {(one["begin"], one["end"], one["vehicle_class"]) for one in records}
     if len({span[:2] for span in spans}) == len(spans):
