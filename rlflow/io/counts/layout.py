@@ -65,7 +65,7 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
     for name in (*mapped, *options.given):
         check_choice("a key of columns" if name in mapped else "a key of given", name, USUAL)
     if is_xml(read_bytes(path, HEAD)):
-        source, mapped = _from_xml(path, mapped), {}
+        source, mapped = _from_xml(path, mapped, network), {}
         options = options.completed(
             decimal="point", time_unit="s", duration_unit="s", unit="vehicles"
         )
@@ -115,11 +115,11 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
     return Layout(table, source, options, origins, reading)
 
 
-def _from_xml(path: Path, mapped: Mapped) -> Table:
+def _from_xml(path: Path, mapped: Mapped, network: Network) -> Table:
     data = read_bytes(path)
     if root_tag(data, path) == "counts":
         return matsim_counts(data, path)
-    return sumo_counts(data, path, mapped.get("count"))
+    return sumo_counts(data, path, mapped.get("count"), network)
 
 
 def _read(path: Path, mapped: Mapped, options: CountOptions) -> Table:
