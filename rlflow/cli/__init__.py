@@ -1,16 +1,21 @@
 """The ``rlflow`` command. This module imports nothing heavy, so that help comes at once."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
 
 from rlflow import __version__
+from rlflow.cli.interrupts import Interrupts
 from rlflow.cli.usage import COMMANDS, usage
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status: 2 for bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # cp1252, say, cannot spell every path
+            stream.reconfigure(errors="backslashreplace")
     if {"-h", "--help"} & set(arguments) or arguments == ["help"]:
         print(usage())
         return 0
@@ -19,9 +24,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     # Our sparse solves gain nothing from BLAS threads, and parallel jobs lose a lot to them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from rlflow.cli.launch import launch
-
     named = [argument for argument in arguments if argument in COMMANDS][:1]
     if named:
         arguments.remove(named[0])
-    return launch(named[0] if named else "fit", arguments)
+    with Interrupts() as interrupts:
+        try:
+            from rlflow.cli.launch import launch
+            from rlflow.experiments.run.job import kept_by_running_jobs
+
+            interrupts.kept = kept_by_running_jobs
+            return launch(named[0] if named else "fit", arguments)
+        except BaseException as error:
+            # Compiled code and imports turn an interruption into errors of their own.
+            if not (interrupts.received or isinstance(error, KeyboardInterrupt)):
+                raise
+            return interrupts.report(*getattr(error, "__notes__", ()))

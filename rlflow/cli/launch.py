@@ -15,9 +15,10 @@ from rlflow.cli.compose import compose_job, explained
 from rlflow.cli.launchers import executor, is_launcher_key
 from rlflow.cli.sweeps import plan_sweep
 from rlflow.core import InputError, RlflowError
-from rlflow.experiments.run.executor import SERIAL
+from rlflow.experiments.run.executor import SERIAL, with_notes
 from rlflow.experiments.run.folder import new_folder_name
 from rlflow.experiments.run.job import Result
+from rlflow.experiments.run.tracking import sync_command
 from rlflow.experiments.sweep.folder import claimed_folder
 from rlflow.experiments.sweep.run import Sweep
 from rlflow.report.terminal import print_summary
@@ -34,14 +35,14 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         with _notes_on_stderr():
             result = (_run_sweep if is_sweep else _run_job)(command, flags, overrides)
     except (RlflowError, OSError) as error:
-        print(f"rlflow: error: {error}", file=sys.stderr)
+        print(f"rlflow: error: {with_notes(error)}", file=sys.stderr)
         return 2
     except SystemExit as stop:
         return int(stop.code or 0)
-    except KeyboardInterrupt:
-        print("rlflow: interrupted", file=sys.stderr)
-        return 130
-    print_summary(result.page, f"Wrote {result.folder}. Open {result.folder / 'report.html'}")
+    closing = f"Wrote {result.folder}. Open {result.folder / 'report.html'}"
+    if sync := sync_command(result.folder):
+        closing = f"To send it to Weights & Biases: {sync}\n{closing}"
+    print_summary(result.page, closing)
     if not result.failures:
         return 0
     return 2 if all(failure.refused for failure in result.failures) else 1
@@ -63,7 +64,12 @@ def _run_sweep(command: str, flags: list[str], overrides: dict[str, str]) -> Res
         if any(flag.partition("=")[0] in ONLY_PRINT for flag in flags):
             compose(plan.grid()[0])
         with claimed_folder(out, command, plan) as folder:
-            return Sweep(plan, folder, compose, chosen, _say).execute()
+            try:
+                return Sweep(plan, folder, compose, chosen, _say).execute()
+            except KeyboardInterrupt as stop:
+                if any(out.glob("[0-9]*")):
+                    stop.__notes__ = [f"The same command with out={out} resumes the sweep"]
+                raise
 
 
 def _folder(quoted: str) -> Path:

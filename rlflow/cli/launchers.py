@@ -23,6 +23,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from omegaconf import DictConfig, OmegaConf
 
 from rlflow.cli.compose import compose
+from rlflow.cli.interrupts import deaf_children, ignore_ctrl_c
 from rlflow.core import InputError
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.experiments.run.executor import SERIAL, Executor, Failure, Task, attempt
@@ -101,12 +102,15 @@ class Processes:
             if len(self._busy) == self._workers:
                 yield self._next_result()
             pool = self._idle.pop() if self._idle else self._new_pool()
-            self._busy[pool.submit(attempt, task)] = index, pool
+            with deaf_children():
+                self._busy[pool.submit(attempt, task)] = index, pool
         while self._busy:
             yield self._next_result()
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=self._environment)
+        return ProcessPoolExecutor(
+            1, timeout=IDLE_SECONDS, initializer=ignore_ctrl_c, env=self._environment
+        )
 
     def _next_result(self) -> tuple[int, Any]:
         future = wait(self._busy, return_when=FIRST_COMPLETED).done.pop()

@@ -20,6 +20,8 @@ def model_folder(path: str | Path) -> Path:
     for folder in (path / "model", path):
         if (folder / STRUCTURE).is_file():
             return folder
+    if path.name and (path.with_name(f"{path.name}.partial") / "model" / STRUCTURE).is_file():
+        raise InputError(f"the run is unfinished. Its model opens as {path}.partial", path)
     cause = "it holds no model" if path.exists() else "there is no such folder"
     raise InputError(f"{cause}. Give the folder of a finished rlflow fit", path)
 

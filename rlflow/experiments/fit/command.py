@@ -1,11 +1,12 @@
 """``rlflow fit``: fit a method, and report whatever its model is capable of."""
 
 import logging
-import time
 from dataclasses import asdict, dataclass, field, is_dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from rlflow._installed import installed
+from rlflow.core import Flows
 from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
@@ -29,7 +30,7 @@ from rlflow.experiments.fit.flow_results import (
 )
 from rlflow.experiments.fit.holdout import hold_out
 from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_metrics
-from rlflow.experiments.models import save_model
+from rlflow.experiments.run.fitted import fit_once
 from rlflow.experiments.run.job import Job, Run
 from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
 from rlflow.report.page import Page, Section, listing
@@ -44,6 +45,7 @@ class Fit(Job):
     """Any method on any data set."""
 
     command: ClassVar[str] = "fit"
+    after_fit: ClassVar[tuple[str, ...]] = ("folds", "export", "baselines")
 
     method: Any = None
     data: Any = None
@@ -77,16 +79,16 @@ class Fit(Job):
             logger.info("method=%s does not use the %s", method.name, " or the ".join(unused))
         training, held = hold_out(method, data, self.holdout, self.seed)
         run.start(data.files)
-        began = time.perf_counter()
-        model = fit_method(method, training, self.seed, run.monitor)
+        model, seconds = fit_once(
+            run, partial(fit_method, method, training, self.seed, run.monitor)
+        )
+        flows = self._write_flows(run, model, training)  # before anything else can fail
         status = model.status
-        run.metrics |= {"converged": status.converged, "seconds": time.perf_counter() - began}
-        run.metrics |= sizes(data)
-        save_model(model, run.folder / "model")
+        run.metrics |= {"converged": status.converged, "seconds": seconds} | sizes(data)
         if held is not None:
             run.metrics |= held.metrics(model)
         findings = _findings(model, data)
-        summary, details = self._describe(run, name, method, model, training, findings)
+        summary, details = self._describe(run, name, method, model, flows, training, findings)
         return Page(
             f"{name} on {run.choices.get('data', 'the data')}",
             data.description,
@@ -95,12 +97,21 @@ class Fit(Job):
             warning="" if status.converged else f"The fit did not converge: {status.message}",
         )
 
+    def _write_flows(self, run: Run, model: Model, data: Dataset) -> Flows | None:
+        if not isinstance(model, HasFlows):
+            return None
+        run.due.insert(0, "flows.csv")
+        flows = model.flows()
+        write_flow_files(run, flows, data.counts, self.export)
+        return flows
+
     def _describe(
         self,
         run: Run,
         name: str,
         method: Method,
         model: Model,
+        flows: Flows | None,
         data: Dataset,
         findings: Diagnostics,
     ) -> tuple[list[Section], list[Section]]:
@@ -110,9 +121,8 @@ class Fit(Job):
         figures = listing(of_given_inputs(run.metrics, data))
         summary, details = [Section("The fit", table=figures)], []
         summary += compare_predictions(run, name, model, data)
-        if isinstance(model, HasFlows):
-            flows, comparison = model.flows(), Comparison(run, data, self.folds, self.seed)
-            write_flow_files(run, flows, data.counts, self.export)
+        if flows is not None:
+            comparison = Comparison(run, data, self.folds, self.seed)
             held_out = comparison.add(method, model, flows)
             comparison.add_baselines(method, self._more_baselines())
             summary += comparison.sections()

@@ -22,9 +22,9 @@ class Failure:
     @classmethod
     def of(cls, error: Exception) -> "Failure":
         if isinstance(error, RlflowError | OSError):
-            return cls(str(error), refused=True)
+            return cls(with_notes(error), refused=True)
         trace = "".join(traceback.format_exception(error))
-        return cls(f"{type(error).__name__}: {error}", trace=trace)
+        return cls(f"{type(error).__name__}: {with_notes(error)}", trace=trace)
 
     def named(self, name: str) -> "Failure":
         return replace(self, message=f"{name}: {self.message}")
@@ -48,6 +48,12 @@ class Serial:
 
 
 SERIAL = Serial()
+
+
+def with_notes(error: BaseException) -> str:
+    """The message, and what was added on the way up, such as where a fitted model is."""
+    notes = getattr(error, "__notes__", [])
+    return ". ".join([str(error).removesuffix("."), *notes]) if notes else str(error)
 
 
 def attempt(task: Task) -> Any:

@@ -3,8 +3,9 @@
 import hashlib
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from rlflow.core import InputError
 
 CHECKPOINTS = "checkpoints"
 OWNER, LOCK = ".owner", ".lock"  # whose unfinished work a folder holds, and whether it is running
+MODEL, FITTED = "model", f"{CHECKPOINTS}/fitted.json"  # a finished fit, and its record
+FIT_FILES = (MODEL, "flows.csv")  # what nothing after the fit may cost
+RENAME_PAUSES = (0.1, 0.4, 1.5)  # seconds; on Windows, a virus scanner may hold a new file open
 
 
 def new_folder_name(label: str) -> Path:
@@ -21,6 +25,20 @@ def new_folder_name(label: str) -> Path:
     stem = Path("outputs", f"{datetime.now():%Y%m%d-%H%M%S}-{label}")
     taken = stem.exists() or _partial(stem).exists()
     return stem.with_name(f"{stem.name}-{os.urandom(3).hex()}") if taken else stem
+
+
+def unfinished_fit(label: str, continues: Callable[[Path], bool]) -> Path | None:
+    """The name under ``outputs/`` of a run that stopped after its fit, if this one continues it."""
+    for partial in sorted(Path("outputs").glob("[0-9]*-[0-9]*-*.partial"), reverse=True):
+        out = partial.with_suffix("")
+        if label in out.name and has_fit(partial) and not out.exists() and continues(partial):
+            with suppress(OSError), FileLock(partial / LOCK, timeout=0):  # unless it is running
+                return out
+    return None
+
+
+def has_fit(partial: Path) -> bool:
+    return (partial / FITTED).is_file() and (partial / MODEL).is_dir()
 
 
 def refuse_if_used(out: Path) -> None:
@@ -39,6 +57,8 @@ def staged_folder(
     one that ``continues`` the run in that folder all the same.
     """
     out = out.resolve()
+    if os.path.ismount(out):  # as a container's volume is
+        raise InputError(f"a run cannot replace a mount point. Give out={out / 'run'}", out)
     partial = _partial(out)
     lock = _claim(partial, fingerprint, continues)
     try:
@@ -52,8 +72,8 @@ def staged_folder(
     lock.release()  # Windows cannot rename a folder that holds an open file
     if out.exists():
         out.rmdir()
-    partial.rename(out)
-    shutil.rmtree(out / CHECKPOINTS)
+    _rename(partial, out)
+    shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
     for name in (OWNER, LOCK):
         (out / name).unlink(missing_ok=True)
 
@@ -61,8 +81,25 @@ def staged_folder(
 def write_atomically(path: Path, data: bytes) -> None:
     """A kill leaves the old file or the new one, never half of one."""
     draft = path.with_name(f".{os.urandom(8).hex()}")  # only its owner could read a tempfile
-    draft.write_bytes(data)
-    draft.replace(path)
+    try:
+        draft.write_bytes(data)
+        _rename(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Yield a name to write a file or a folder under. It becomes ``path`` once it is on disk."""
+    draft = _partial(path)
+    try:
+        yield draft
+        for part in draft.iterdir() if draft.is_dir() else [draft]:
+            with part.open("r+b") as file:
+                os.fsync(file.fileno())
+        _rename(draft, path)
+    finally:
+        _remove(draft)
 
 
 def checksum(path: Path) -> str:
@@ -72,6 +109,19 @@ def checksum(path: Path) -> str:
 
 def _partial(out: Path) -> Path:
     return out.with_name(f"{out.name}.partial")
+
+
+def _rename(old: Path, new: Path) -> None:
+    for pause in RENAME_PAUSES:
+        with suppress(PermissionError):
+            old.replace(new)
+            return
+        time.sleep(pause)
+    old.replace(new)
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
 
 def _has_checkpoints(partial: Path) -> bool:
@@ -93,13 +143,14 @@ def _claim(partial: Path, fingerprint: str, continues: Callable[[Path], bool] | 
     if another and not (continues and continues(partial)):
         lock.release()
         raise InputError(
-            "it holds the checkpoints of a run with other settings or inputs. "
-            "Repeat that command to resume it, or delete the folder",
+            f"it holds the {'fitted model' if has_fit(partial) else 'checkpoints'} of a run with "
+            "other settings or inputs. Repeat that command to resume it, or delete the folder",
             partial,
         )
-    owner.write_text(fingerprint)
+    kept = (OWNER, LOCK, CHECKPOINTS, "config.yaml", *(FIT_FILES if has_fit(partial) else ()))
     for path in partial.iterdir():
-        if path.name not in (OWNER, LOCK, CHECKPOINTS):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if path.name not in kept:
+            _remove(path)
+    write_atomically(owner, fingerprint.encode())
     (partial / CHECKPOINTS).mkdir(exist_ok=True)
     return lock

@@ -5,8 +5,8 @@ import json
 import platform
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
 from functools import partial
 from importlib import metadata
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LIBRARIES = ("torch", "torch-geometric", "gymnasium", "numpy", "scipy", "pandas", "numba")
+_RUNNING: list["Run"] = []
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Job(ABC):
 
     command: ClassVar[str]
     has_tasks: ClassVar[bool] = False  # whether it has work for ``run.executor``
+    after_fit: ClassVar[tuple[str, ...]] = ()  # settings that leave the fitted model as it is
 
     out: str | None = None  # by default a new folder under outputs/
     seed: int = 0
@@ -69,8 +71,11 @@ class Job(ABC):
     ) -> Result:
         """``choices`` names the config chosen in each group, such as ``{"data": "anaheim"}``."""
         choices = choices or {}
-        label = "-".join(choices.values()) if self.command == "fit" and choices else self.command
-        out = Path(self.out).expanduser() if self.out else folder.new_folder_name(label)
+        out = (
+            Path(self.out).expanduser()
+            if self.out
+            else folder.new_folder_name(_label(self, choices))
+        )
         folder.refuse_if_used(out)
         with collected_notes() as notes, ExitStack() as stack:
             run = Run(self, out, choices, stack, executor)
@@ -78,7 +83,7 @@ class Job(ABC):
             settings = {key: x for key, x in flatten(run.settings).items() if x is not None}
             page = replace(page, notes=[*notes, *page.notes], settings=settings)
             run.finish(page)
-        return Result(out, run.metrics, page, run.failures)
+        return Result(run.out, run.metrics, page, run.failures)
 
 
 class Run:
@@ -87,7 +92,9 @@ class Run:
     def __init__(
         self, job: Job, out: Path, choices: Mapping[str, str], stack: ExitStack, executor: Executor
     ) -> None:
-        self._job, self._out, self._stack, self.choices = job, out, stack, choices
+        self._job, self.out, self._stack, self.choices = job, out, stack, choices
+        self.due = ["metrics.json", "report.html"]  # the files without which it is unfinished
+        stack.enter_context(self._telling_what_is_kept())
         self.monitor = RunMonitor(stack.enter_context(progress_bar()), job.checkpoint_seconds)
         self.executor = executor
         self.metrics: dict[str, Any] = {}
@@ -104,18 +111,48 @@ class Run:
         checksums = {str(path): folder.checksum(path) for path in files}
         identity = json.dumps([self.settings, sorted(checksums.values()), __version__])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()
-        staged = folder.staged_folder(self._out, fingerprint, partial(self._continues, checksums))
+        continues = partial(self._continues, checksums)
+        if not self._job.out:
+            self.out = folder.unfinished_fit(_label(self._job, self.choices), continues) or self.out
+        staged = folder.staged_folder(self.out, fingerprint, continues)
         self.folder = self._stack.enter_context(staged)
         self.checkpoints = self.folder / folder.CHECKPOINTS
         config = {**self.settings, "versions": _versions(), "inputs": checksums}
         text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-        (self.folder / "config.yaml").write_text(text, "utf-8")
-        tracking = track(self._job.wandb, self.folder, self._out.name, config)
+        folder.write_atomically(self.folder / "config.yaml", text.encode())
+        tracking = track(self._job.wandb, self.folder, self.out.name, config)
         self._tracker = self._stack.enter_context(tracking)
         self.monitor.attach(self._tracker, self.checkpoints / "fit.safetensors")
 
+    def kept(self) -> str:
+        """Where the fitted model is and what is missing, if the run were to stop now."""
+        if not hasattr(self, "folder") or not folder.has_fit(self.folder):
+            return ""
+        there = [name for name in folder.FIT_FILES if (self.folder / name).exists()]
+        missing = [name for name in self.due if not (self.folder / name).exists()]
+        return (
+            f"The fit is safe: {self.folder} holds its {' and '.join(there)}. It lacks "
+            f"{', '.join(missing) or 'only its final name'}. "
+            "The same command finishes the run without fitting again"
+        )
+
+    @contextmanager
+    def _telling_what_is_kept(self) -> Iterator[None]:
+        _RUNNING.append(self)
+        try:
+            yield
+        except BaseException as error:
+            if kept := self.kept():
+                error.add_note(kept)
+            raise
+        finally:
+            _RUNNING.remove(self)
+
     def _continues(self, checksums: Mapping[str, str], unfinished: Path) -> bool:
-        """Whether another release began this run. Settings that it lacked must have defaults."""
+        """Whether this run is that one, which another release may have begun.
+
+        Settings that it lacked must have defaults. Once its fit is done, only the fit's count.
+        """
         try:
             then = yaml.safe_load((unfinished / "config.yaml").read_text("utf-8"))
             inputs, _ = then.pop("inputs").values(), then.pop("versions")
@@ -126,14 +163,18 @@ class Run:
         changed = {
             k for k, x in flatten(asdict(self._job)).items() if defaults.get(k, MISSING) != x
         }
+        free = self._job.after_fit if folder.has_fit(unfinished) else ()
         return (
             sorted(inputs) == sorted(checksums.values())
-            and all(now.get(key, MISSING) == value for key, value in then.items())
-            and not changed & (now.keys() - then.keys())
+            and all(
+                now.get(key, MISSING) == value for key, value in then.items() if key not in free
+            )
+            and not changed & (now.keys() - then.keys() - set(free))
         )
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
-        write_table(self.folder / f"{name}.csv", table)
+        with folder.drafted(self.folder / f"{name}.csv") as draft:
+            write_table(draft, table)
         self._tracker.table(name, table)
 
     def write_figure(self, title: str, figure: "Figure") -> None:
@@ -143,13 +184,23 @@ class Run:
 
     def finish(self, page: Page) -> None:
         self.monitor.progress("Writing the report", 0)
-        write_report(self.folder / "report.html", page)
+        with folder.drafted(self.folder / "report.html") as draft:
+            write_report(draft, page)
         write_failures(self.folder, self.failures)
         self.metrics = {name: _plain(value) for name, value in self.metrics.items()}
         text = json.dumps(self.metrics, indent=2, allow_nan=False)
-        (self.folder / "metrics.json").write_text(text + "\n", "utf-8")
+        folder.write_atomically(self.folder / "metrics.json", f"{text}\n".encode())
         files = [*self.folder.glob("[!.]*.*"), *self.folder.glob("model/*")]
         self._tracker.results(self.metrics, self.folder, files)
+
+
+def kept_by_running_jobs() -> str:
+    """For a process that must end without unwinding."""
+    return ". ".join(filter(None, (run.kept() for run in _RUNNING)))
+
+
+def _label(job: Job, choices: Mapping[str, str]) -> str:
+    return "-".join(choices.values()) if job.command == "fit" and choices else job.command
 
 
 def _defaults(settings: Any) -> dict[str, Any]:

@@ -23,12 +23,14 @@ class RunMonitor(Monitor):
     def __init__(self, bar: Progress, seconds: float) -> None:
         self._bar, self._seconds, self._tracker = bar, seconds, Tracker()
         self._task, self._saved_at = "", time.monotonic()
+        self.curves: list[tuple[int, dict[str, float]]] = []
 
     def attach(self, tracker: Tracker, checkpoint: Path) -> None:
         """Until the run has a folder, only progress is shown."""
         self._tracker, self._checkpoint = tracker, checkpoint
 
     def log(self, step: int, values: Mapping[str, float]) -> None:
+        self.curves.append((int(step), {name: float(value) for name, value in values.items()}))
         self._tracker.curves(step, values)
 
     def progress(self, task: str, done: int, total: int | None = None) -> None:

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from importlib.util import find_spec
 
-from rlflow.core import Counts, Flows, RlflowError
+from rlflow.core import Counts, Flows, InputError, RlflowError
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice
 from rlflow.experiments.run.job import Run
 from rlflow.io import write_flows
+from rlflow.io.extras import install_advice
 from rlflow.report.charts import chart_section
 from rlflow.report.page import Section
 
@@ -19,6 +21,8 @@ logger = logging.getLogger(__name__)
 def check_formats(formats: Sequence[str]) -> None:
     for name in formats:
         check_choice("export", name, MAP_FORMATS)
+    if "gpkg" in formats and not find_spec("pyogrio"):
+        raise InputError(f"export=[gpkg] needs the library pyogrio. {install_advice('gis')}")
 
 
 def write_flow_files(run: Run, flows: Flows, counts: Counts | None, formats: Sequence[str]) -> None:
