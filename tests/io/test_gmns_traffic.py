@@ -148,6 +148,7 @@ def test_tables_that_are_not_read_are_named(gmns, caplog):
     [
         ("direction", "0 1 -1"),
         ("Dir", "0.0 1.0 -1.0"),
+        ("dir", "0 +1 1-"),
         ("oneway", "no yes -1"),
         ("ONEWAY", "B FT TF"),
         ("DIR_TRAVEL", "B F T"),
@@ -188,6 +189,8 @@ def test_a_compass_direction_is_no_code(gmns, caplog):
 def test_a_row_for_each_direction_is_not_doubled(gmns):
     rows = "a,A,B,False,7 / b,B,A,False,7 / c,B,C,True,7 / d,C,D,False,7"
     assert arcs(gmns(link=f"{LINK},oneway,length / {rows}")) == "AB BA BC CD"
+    assert arcs(gmns(link=f'{LINK},oneway / a,A,B,"[True, False]" / b,B,A,nan')) == "AB BA"
+    assert arcs(gmns(link=f"{LINK},direction / a,A,B,1 / b,B,A,-1 / c,B,C,1")) == "AB BA BC"
     assert arcs(gmns(link=f"{LINK},directed / a,A,B,0 / a,B,A,1")) == "AB BA"
 
 

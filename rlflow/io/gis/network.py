@@ -20,6 +20,7 @@ from rlflow.io.roads.directions import (
     FORWARD,
     UNSTATED,
     Directions,
+    as_oriented,
     by_direction,
     mirrored,
     read_directions,
@@ -103,6 +104,7 @@ def _traffic(table: Table, directions: Directions | None) -> np.ndarray:
 
 def _without_doubles(traffic: np.ndarray, ends: Texts, drawn: Floats, table: Table) -> np.ndarray:
     """Where a two-way road is drawn once in each direction, each line is one of its links."""
+    traffic = as_oriented(traffic, ends, drawn.round(2), table.path)
     if (doubled := mirrored(ends, drawn.round(2)) & (traffic == BOTH)).any():
         message = "%s: %d two-way lines are also drawn in reverse, and so give one link each"
         logger.info(message, table.path, doubled.sum())

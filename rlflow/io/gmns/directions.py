@@ -7,7 +7,15 @@ import numpy as np
 from rlflow.core import Nodes
 from rlflow.core.arrays import Bools, Ints, Texts
 from rlflow.io.ids import find_ids, refuse_repeats
-from rlflow.io.roads.directions import BACKWARD, BOTH, FORWARD, UNSTATED, Directions, mirrored
+from rlflow.io.roads.directions import (
+    BACKWARD,
+    BOTH,
+    FORWARD,
+    UNSTATED,
+    Directions,
+    as_oriented,
+    mirrored,
+)
 from rlflow.io.table import Table
 
 logger = logging.getLogger(__name__)
@@ -59,13 +67,14 @@ def _traffic(links: Table, directions: Directions | None) -> Ints:
 
 
 def _without_doubles(links: Table, ends: Ints, traffic: Ints, column: str) -> Ints:
-    """Some tables have a row for each direction, and still call the road two-way."""
+    """Some tables have a row for each direction, and still call the road two-way or reversed."""
     two_way = traffic == BOTH
-    if not two_way.any():
+    if (traffic == FORWARD).all():
         return traffic
     lengths = links.optional(links.first_of("length", "distance") or "length")
     if "length" in links:
         lengths = np.array([f"{size:.5g}" for size in links.numbers("length")], dtype=object)
+    traffic = as_oriented(traffic, ends, lengths, links.path)
     doubled = two_way & mirrored(ends, lengths) & ~mirrored(ends, links.text("link_id"))
     mostly = doubled.sum() > two_way.sum() / 2
     if column == "directed":  # GMNS leaves no doubt, but its users sometimes get it wrong

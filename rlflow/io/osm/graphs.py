@@ -11,7 +11,7 @@ import numpy as np
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Floats, Texts
 from rlflow.io.ids import find_ids, refuse_repeats, without_zero_fraction
-from rlflow.io.osm.tags import tagged_attributes, values_of
+from rlflow.io.osm.tags import tagged_attributes
 from rlflow.io.roads.build import Roads
 from rlflow.io.roads.delays import with_link_capacity
 from rlflow.io.roads.directions import BACKWARD, BOTH, FORWARD, read_directions
@@ -115,9 +115,6 @@ def read_graph(graph: EdgeLists, options: NetworkOptions) -> Network:
 
 def _traffic(table: Table, ends: Texts, options: NetworkOptions) -> np.ndarray:
     """An undirected edge's ends are in no order. OSMnx keeps a street's in ``from`` and ``to``."""
-    if "oneway" in table:  # a merged edge may list several values
-        flags = [min(values_of(text), default="") for text in table.text("oneway")]
-        table = table.assign(oneway=np.array(flags, dtype=object))
     directions = None if options.mode == WALK else read_directions(table, options)
     if directions is None:
         return np.full(len(table), BOTH)

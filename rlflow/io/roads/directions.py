@@ -4,16 +4,17 @@ import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
 from rlflow.core.uses import OPEN_TO_CARS
-from rlflow.io.ids import without_zero_fraction
 from rlflow.io.roads.options import NetworkOptions
 from rlflow.io.table import Table
 from rlflow.io.table.cells import column_key, quoted
+from rlflow.io.table.numbers import MISSING, parse_number
 
 logger = logging.getLogger(__name__)
 
@@ -31,8 +32,8 @@ def _codes(words: Mapping[int, str]) -> dict[str, int]:
 WORDS = _codes(
     {
         FORWARD: "1 ft ab forward forwards oneway with indirection positive",
-        BACKWARD: "-1 tf ba backward backwards reverse reversed against inoppositedirection "
-        "negative",
+        BACKWARD: "-1 1- (1) tf ba backward backwards reverse reversed against "
+        "inoppositedirection negative",
         BOTH: "0 b both twoway tw bothways bothdirections bidirectional reversible alternating",
         CLOSED: "closed nv",
     }
@@ -98,6 +99,21 @@ def mirrored(ends: Texts | Ints, sizes: Floats | Texts) -> Bools:
     return np.array([a != b and (b, a, size) in present for a, b, size in keys], dtype=bool)
 
 
+def as_oriented(traffic: Ints, ends: Texts | Ints, sizes: Floats | Texts, path: Path) -> Ints:
+    """Some tables have a row for each direction, and only label the second as the backward one."""
+    backward = traffic == BACKWARD
+    if not backward.any():
+        return traffic
+    keys = list(zip(*ends.T.tolist(), sizes.tolist(), strict=True))
+    forward = {key for key, code in zip(keys, traffic, strict=True) if code == FORWARD}
+    twins = np.array([(b, a, size) in forward for a, b, size in keys], dtype=bool)
+    if twins[backward].mean() <= 0.5:
+        return traffic
+    message = "%s: the backward rows mirror forward ones, so all %d run as their nodes are given"
+    logger.warning(message, path, backward.sum())
+    return np.where(backward, FORWARD, traffic)
+
+
 def by_direction(attributes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Pairs such as ``lanes_ab`` and ``lanes_ba`` as ``lanes``: along the row, and against it."""
     along, against = {}, {}
@@ -123,7 +139,15 @@ def with_closed(attributes: pd.DataFrame, directions: Directions | None) -> pd.D
 
 
 def _word(text: str) -> str:
-    return re.sub(r"[\s_]|(?<=\w)-", "", without_zero_fraction(text.strip().lower()))
+    """A code in one spelling. Of OSMnx's list of flags, false makes the road two-way."""
+    text = min(re.findall(r"[\w-]+", text), default="") if text.startswith("[") else text
+    if text.lower() in MISSING:
+        return ""
+    if (number := parse_number(text, ".")) is not None or (
+        number := parse_number(text, ",")
+    ) is not None:
+        return f"{number + 0.0:.15g}"
+    return re.sub(r"[\s_]|(?<=[a-z])-", "", text.lower())
 
 
 def _vocabulary(column: str, words: set[str]) -> dict[str, int]:

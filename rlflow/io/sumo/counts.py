@@ -120,7 +120,8 @@ def _on_turns(rows: list[_Row], network: Network | None, path: Path) -> list[_Ro
         return rows
     kept, lost = [row for row in rows if len(row.edges) <= 2], list[_Row]()
     branches = None if network is None else Branches(network)
-    for some in longer.values():
+    direct = {(row.series, row.begin, row.end, row.edges) for row in kept}
+    for span, some in longer.items():
         for chain, row in some.items():
             if branches and (
                 gap := next((s for s in pairwise(chain) if s not in branches.turns), None)
@@ -129,6 +130,8 @@ def _on_turns(rows: list[_Row], network: Network | None, path: Path) -> list[_Ro
         counted = [chain for chain, row in some.items() if row.count is not None]
         turns = {} if branches is None else branches.turn_counts(counted)
         for turn, chains in turns.items():
+            if (*span, turn) in direct:
+                continue
             total = sum(some[chain].count or 0 for chain in chains)
             kept.append(replace(some[chains[0]], edges=turn, count=total))
         used = {chain for chains in turns.values() for chain in chains}
