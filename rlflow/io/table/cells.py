@@ -3,10 +3,13 @@
 import re
 import unicodedata
 
+from rlflow.core.arrays import Texts
+
 # A spreadsheet runs a cell that starts with one of these, but a minus sign before a number or a
 # plain word, such as the id -12#3, can call nothing.
 FORMULA = re.compile(r"[=+@-]")
 HARMLESS = re.compile(r"-[\w#.]*|-[\d.]+[eE][+-]\d+")
+ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 
 
 def column_name(header: str) -> str:
@@ -26,6 +29,15 @@ def column_key(header: str) -> str:
 def plain_spelling(text: str) -> str:
     """What texts that look the same share, whatever their spaces and stored accents."""
     return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def with_leading_minus(texts: Texts) -> Texts:
+    """Negative numbers as accounting formats show them, ``(4.5)`` and ``4.5-``, as ``-4.5``."""
+    texts = texts.copy()
+    for place in [i for i, text in enumerate(texts) if text[-1:] in ")-"]:
+        if match := ACCOUNTING.fullmatch(texts[place]):
+            texts[place] = "-" + (match[1] or match[2])
+    return texts
 
 
 def guard(text: str) -> str:

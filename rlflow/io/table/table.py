@@ -13,7 +13,7 @@ import pandas as pd
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
-from rlflow.io.table.cells import column_key, column_name, guard, quoted
+from rlflow.io.table.cells import column_key, column_name, guard, quoted, with_leading_minus
 from rlflow.io.table.decoding import decode, read_bytes
 from rlflow.io.table.dialect import Required, asks_by_number, split_text
 from rlflow.io.table.numbers import AMBIGUOUS, decimal_mark, is_number, parse_number
@@ -91,6 +91,7 @@ class Table:
     def numbers(self, name: str) -> Floats:
         """A column as numbers, NaN where a cell is empty."""
         codes, texts = pd.factorize(self.text(name))
+        texts = with_leading_minus(texts)
         mark = decimal_mark(texts) or self._implied_mark(name, codes, texts)
         values = [parse_number(text, mark) for text in texts]
         if None in values:

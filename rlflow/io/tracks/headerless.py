@@ -1,6 +1,7 @@
 """GPS logs without a header: PLT, whose columns are fixed, and those whose values must tell."""
 
 import re
+from contextlib import suppress
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -141,7 +142,8 @@ def _key(table: Table, found: dict[str, str]) -> dict[str, str]:
     track, times = np.zeros(len(table), dtype=np.int64), np.arange(len(table), dtype=np.float64)
     if "time" in found:
         timed = table.assign(**{name: table.text(source) for name, source in found.items()})
-        times = read_times(with_dates(with_plain_times(timed, "time"), "time"), "time")
+        with suppress(InputError):  # the reading itself reports it, unless a setting settles it
+            times = read_times(with_dates(with_plain_times(timed, "time"), "time"), "time")
     key: list[str] = []
     for name in leading:
         codes, values = pd.factorize(table.text(name))

@@ -31,7 +31,7 @@ from rlflow.io.trips.keys import (
     with_whole_keys,
 )
 from rlflow.io.trips.options import TripOptions
-from rlflow.io.trips.stamps import with_plain_times
+from rlflow.io.trips.stamps import with_stated_times
 from rlflow.io.trips.tables import FORMS
 
 logger = logging.getLogger(__name__)
@@ -166,7 +166,7 @@ def _lacks_column(error: InputError) -> bool:
 
 def _keyed(table: Table, mapped: Mapped, options: TripOptions) -> Table:
     """For a table with a row for each point."""
-    table = with_plain_times(table, "time", unit=options.time_unit)
+    table = with_stated_times(table, options)
     owner = table.first_of(*OWNERS) if len(table) > 1 and "trip_id" not in mapped else None
     if owner and pd.MultiIndex.from_arrays([table.text(owner), table.ids("trip_id")]).is_unique:
         logger.info("%s: the ids number the points, so %s names the tracks", table.path, owner)
@@ -188,7 +188,7 @@ def _in_cells(table: Table, mapped: Mapped, options: TripOptions) -> Positions:
         table = table.assign(trip_id=ids.text("trip_id"))
     table, from_start = point_rows(table, vertices, options.time_unit is not None)
     if whole_tracks:
-        table = with_plain_times(table, "time", "end_time", unit=options.time_unit)
+        table = with_stated_times(table, options)
     table.refuse(np.isinf(vertices.xy).any(axis=1), lambda _: "a coordinate is infinite")
     line = vertices.record if whole_tracks else None
     found = Positions(table.without("geometry"), vertices.xy, False, False, line, from_start)

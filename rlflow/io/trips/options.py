@@ -15,9 +15,12 @@ class TripOptions:
     time_unit: str | None = None  # of times that are numbers: s, ms, us, ns, or spreadsheet days
     interval: float | None = None  # seconds between the points of a track that has only a start
     crs: str | None = None  # of x and y, if it is not the network's
+    date_order: str | None = None  # dmy or mdy, for dates such as 01/02/2024
 
     def __post_init__(self) -> None:
         if self.time_unit is not None:
             check_choice("trip_options.time_unit", self.time_unit, [*PER_SECOND, "days"])
+        if self.date_order is not None:
+            check_choice("trip_options.date_order", self.date_order, ["dmy", "mdy"])
         valid = self.interval is None or 0 < self.interval < math.inf
         check_setting("trip_options.interval", self.interval, valid, "above 0 seconds")

@@ -20,7 +20,7 @@ from rlflow.io.table.selection import select_rows
 from rlflow.io.table.times import with_dates
 from rlflow.io.trips.keys import PERSON, TRIP, VEHICLE, read_keyed, with_whole_keys
 from rlflow.io.trips.options import TripOptions
-from rlflow.io.trips.stamps import with_plain_times
+from rlflow.io.trips.stamps import with_stated_times
 from rlflow.io.trips.steps import Steps, find_steps, pair_keys
 from rlflow.io.trips.tables import FORMS, Sequences, path_separator, read_sequences
 
@@ -153,7 +153,7 @@ def _read(
     table = read_keyed(path, ["trip_id", FORMS], USUAL, columns)
     if table.first_of(*FORMS) in ("path", "node_path"):  # an assignment lists routes with volumes
         table = rename(table, {"count": ("volume", "flow", "path_volume", "path_flow")})
-    table = with_whole_keys(with_plain_times(table, "time", unit=options.time_unit), columns)
+    table = with_whole_keys(with_stated_times(table, options), columns)
     if "time" in table and (period.days or len(set(table.optional("date"))) > 1):
         table = with_dates(table, "time").without("date")
     return table

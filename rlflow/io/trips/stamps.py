@@ -1,4 +1,4 @@
-"""Times that a logger wrote as numbers, but not in seconds."""
+"""Times as loggers write them: numbers that are not seconds, and dates in a stated order."""
 
 import logging
 import re
@@ -11,11 +11,12 @@ from rlflow.core.periods import DAY
 from rlflow.io.table import Table
 from rlflow.io.table.numbers import MISSING, is_number
 from rlflow.io.table.times import IN_MILLISECONDS, like_spreadsheet_days
-from rlflow.io.trips.options import PER_SECOND
+from rlflow.io.trips.options import PER_SECOND, TripOptions
 
 logger = logging.getLogger(__name__)
 
 COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[ T]?([0-2]\d)([0-5]\d)([0-5]\d)?")
+YEAR_LAST = re.compile(r"^(\d\d?)[./-](\d\d?)[./-](\d{2,4})")
 DAYS_TO_1970 = 25_569  # as a spreadsheet counts
 FASTEST = 0.008  # seconds between two frames of a fast camera; as days, 11.5 minutes
 
@@ -43,6 +44,17 @@ def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Ta
         return table
     logger.info("%s: read %s in the unit %r", table.path, " and ".join(names), unit)
     return table.assign(**{name: _written(table, name, values[name], unit) for name in names})
+
+
+def with_stated_times(table: Table, options: TripOptions) -> Table:
+    """A table of trips or points, with its times as the options say that they are written."""
+    if options.date_order is not None:
+        day_first = r"\1.\2.\3" if options.date_order == "dmy" else r"\2.\1.\3"  # as dots show
+        for name in (name for name in ("time", "end_time", "date") if name in table):
+            codes, texts = pd.factorize(table.text(name))
+            dates = np.array([YEAR_LAST.sub(day_first, text) for text in texts], dtype=object)
+            table = table.assign(**{name: dates[codes]})
+    return with_plain_times(table, "time", "end_time", unit=options.time_unit)
 
 
 def _expanded(cells: Texts) -> Texts:

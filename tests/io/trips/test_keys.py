@@ -71,3 +71,9 @@ def test_times_in_other_units(write, first, second, unit):
 def test_the_frames_of_a_camera_are_no_spreadsheet_days(write):
     path = write("trip_id,link_id,time / t,a,45418.0333333333 / t,b,45420.0666666667")
     assert np.diff(read_trips(path, ROADS).times) == pytest.approx(61 / 30)
+
+
+@pytest.mark.parametrize(("order", "start"), [("dmy", 1_717_592_400), ("mdy", 1_715_000_400)])
+def test_a_setting_says_whether_the_day_comes_first(write, order, start):
+    path = write("trip_id,link_id,time / t,a,5/6/2024 1:00 PM")
+    assert read_trips(path, ROADS, options=TripOptions(date_order=order)).times.tolist() == [start]
