@@ -17,8 +17,9 @@ from rlflow.io.table.columns import Mapped
 from rlflow.io.table.selection import times_for
 from rlflow.io.table.times import is_clock, refuse_days_in_trips, with_dates
 from rlflow.io.tracks.folders import read_folder
-from rlflow.io.tracks.layouts import Positions, holds_points, read_positions
+from rlflow.io.tracks.layouts import holds_points, read_positions
 from rlflow.io.tracks.lines import travelled
+from rlflow.io.tracks.positions import Positions
 from rlflow.io.trips.keys import warn_of_hidden_key
 from rlflow.io.trips.options import TripOptions
 from rlflow.io.trips.tables import ORDER_COLUMNS

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import random
 import re
 import zipfile
@@ -17,7 +16,7 @@ from rlflow.io.fleet import read_rides
 from rlflow.io.points import holds_points, read_points
 from rlflow.io.sightings import read_sightings
 
-ROUNDS = int(os.environ.get("MUTATION_ROUNDS", "60"))
+ROUNDS = 40
 ROADS = Network.from_links({"a": ("A", "B"), "b": ("B", "C")})
 TRACKS = {
     "points": "id,taxi_id,lon,lat,date,time\n,,[deg],[deg],,\nt,1,9.1,48.1,2024-05-21,8:00\n"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from rlflow.core.arrays import Texts
 
@@ -21,6 +22,7 @@ def column_name(header: str) -> str:
     return re.sub(r"\W+", "_", unicodedata.normalize("NFC", header).lower()).strip("_")
 
 
+@lru_cache(maxsize=1024)  # the search for a header asks for the same names in every row
 def column_key(header: str) -> str:
     """What all spellings of a name share, such as ``link_id`` and ``LinkID``."""
     return column_name(header).replace("_", "")

@@ -19,7 +19,7 @@ MAX_CELL = 10_000_000
 CLOSING_FENCE = re.compile(r"(?<=\n)```\s*\Z")  # of a table pasted from Markdown
 NO_HEADER = ". Does the file lack a header row?"
 NUMBERED = re.compile(r"column\d+")  # the key of a column in a file without a header
-VALUE = re.compile(r"[+-]?\d[\d.,:/ T+Z-]*|(SRID=\d+;)?[A-Z]+ ?[ZM]* ?\(-?\d.*|\[\[.*", re.S)
+VALUE = re.compile(r"[+-]?\d[\d.,:/ T+Z-]*")
 
 Record = tuple[int, list[str]]  # the line on which it starts, and its cells
 Required = Sequence[str | tuple[str, ...]]  # a tuple asks for any one of its names
@@ -60,7 +60,10 @@ def split_text(text: str, required: Required, path: Path) -> Sheet:
     header = headers[separator]
     check_header(header, required, path)
     records = _records(text, separator, header[0], path)
-    return Sheet(next(records), records, separator, text.endswith(("\n", "\r")))
+    line, names = next(records)
+    if separator == " " and names[0] == "#":  # as NumPy and gnuplot write a header
+        names = names[1:]
+    return Sheet((line, names), records, separator, text.endswith(("\n", "\r")))
 
 
 def _split_numbered(text: str, top: list[str], required: Required, path: Path) -> Sheet:
@@ -87,7 +90,7 @@ def asks_by_number(required: Required) -> bool:
 
 def numbered_header(top: Iterable[Record]) -> Record:
     """A header for a table that has none, as if in the line above its first record."""
-    filled = [record for record in top if _width(record)]
+    filled = [record for record in top if _width(record) and not _is_comment(record)]
     if not filled:
         return 1, []
     usual = Counter(len(cells) for _, cells in reversed(filled)).most_common(1)[0][0]
@@ -97,8 +100,8 @@ def numbered_header(top: Iterable[Record]) -> Record:
 
 def lacks_header(cells: Sequence[str]) -> bool:
     """Whether a table's first record holds numbers, times or shapes where names should be."""
-    words = list(cells) if len(cells) > 1 else "".join(cells).split()
-    values = sum(VALUE.fullmatch(word.strip()) is not None for word in words)
+    words = re.findall(r"[^\s;|()\[\]]+", " ".join(cells))
+    values = sum(VALUE.fullmatch(word) is not None for word in words)
     return values >= max(1, len(words) / 3)
 
 
@@ -108,7 +111,7 @@ def find_header(top: Iterable[Record], required: Required) -> Record:
     if not filled:
         return 1, []
     if required:
-        return max(filled, key=lambda record: -len(missing_columns(record, required)))
+        return min(filled, key=lambda one: (len(missing_columns(one, required)), _is_comment(one)))
     usual = Counter(len(cells) for _, cells in filled).most_common(1)[0][0]
     wide = (record for record in filled if len(record[1]) >= usual and _width(record) > 1)
     return next(wide, filled[0]) if usual > 1 else filled[0]
@@ -141,6 +144,10 @@ def check_header(header: Record, required: Required, path: Path) -> None:
 
 def _width(record: Record) -> int:
     return sum(bool(cell.strip()) for cell in record[1])
+
+
+def _is_comment(record: Record) -> bool:
+    return record[1][0].startswith("#")
 
 
 def _merit(header: Record, required: Required) -> tuple[int, int, int]:

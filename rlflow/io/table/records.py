@@ -107,5 +107,8 @@ def _report_short_rows(rows: Ints, sizes: Ints, width: int, sheet: Sheet, path: 
     if short[0] == len(rows) - 1 and not sheet.ends_cleanly:
         cause = f"the file ends after {sizes[-1]} of this row's {width} cells. Is it truncated?"
         raise InputError(cause, path, int(rows[-1]))
+    if sheet.separator == " ":  # nothing shows which cell is missing
+        cause = f"the row has {sizes[short[0]]} cells between spaces, but the header has {width}"
+        raise InputError(cause, path, int(rows[short[0]]))
     message = "%s: %d rows end early, first row %d. Their missing cells were read as empty"
     logger.warning(message, path, len(short), rows[short[0]])

@@ -125,13 +125,14 @@ def _times(sample: Table, kinds: dict[str, str]) -> dict[str, str]:
 
     if of("date") and of("clock"):
         return {"date": of("date")[0], "time": of("clock")[0]}
-    # A long number may be a device's, which changes less often than the time, and comes first.
-    times = sorted(
-        of("stamp") + of("clock"),
-        key=lambda name: (":" in "".join(sample.text(name)), len(set(sample.text(name)))),
-        reverse=True,
-    )
-    return {"time": times[0]} if times else {}
+
+    def merit(name: str) -> tuple[bool, bool, int]:
+        """A long number may be a trip's or a device's, which is longer or changes less often."""
+        cells = sample.text(name)
+        return ":" in "".join(cells), len(cells[0]) < 16, len(set(cells))
+
+    times = of("stamp") + of("clock")
+    return {"time": max(reversed(times), key=merit)} if times else {}
 
 
 def _key(table: Table, found: dict[str, str]) -> dict[str, str]:

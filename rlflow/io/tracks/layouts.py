@@ -1,16 +1,14 @@
 """Finds the layout of a file of GPS points, and gives its positions with a table of the rest."""
 
 import logging
-from dataclasses import dataclass, replace
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError
-from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.io.gpx import gpx_table
-from rlflow.io.roads.projection import WGS84, checked_crs
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.columns import LAT, LON, TIME, VEHICLE_CLASS, Mapped
 from rlflow.io.table.decoding import HEAD, read_bytes
@@ -20,6 +18,7 @@ from rlflow.io.table.selection import select_class
 from rlflow.io.tracks.cells import read_vertices
 from rlflow.io.tracks.headerless import guess_columns, is_plt, plt_table
 from rlflow.io.tracks.lines import point_rows
+from rlflow.io.tracks.positions import Positions, in_degrees, placed
 from rlflow.io.trips import read
 from rlflow.io.trips.keys import (
     DATES,
@@ -66,20 +65,7 @@ AXES = (("lon", "x"), ("lat", "y"))
 PAIRS = (("lon", "lat"), ("x", "y"))
 COORDINATES = tuple(tuple(one for name in axis for one in (name, *USUAL[name])) for axis in AXES)
 OWNERS = (*VEHICLE, *DEVICE, *PERSON)
-STRAY = 0.05  # the share of points with impossible degrees that is no fault of the columns
-LONGEST_STEP = 0.1  # degrees: a track that mostly jumps farther is in metres
-
-
-@dataclass(frozen=True, eq=False)
-class Positions:
-    """A position for each record of a table."""
-
-    table: Table
-    xy: Floats
-    geographic: bool
-    labelled: bool = True  # whether the file says what its coordinates are
-    line: Ints | None = None  # where a row holds a whole track, that row's number
-    from_start: Bools | None = None  # there, whether the time is that of the row's first point
+LINE_START = re.compile(r"(SRID=\d+;)?(MULTI)?LINESTRING|\[\s*[\[(]\s*-?\d+\.\d", re.I)
 
 
 def holds_points(path: str | Path, columns: Mapped | None = None) -> bool:
@@ -91,6 +77,8 @@ def holds_points(path: str | Path, columns: Mapped | None = None) -> bool:
         return root_tag(read_bytes(path), path) == "gpx"
     if mapped & {*FORMS, *AXES[0], *AXES[1], "geometry"}:
         return mapped.isdisjoint(FORMS)
+    if _drawn_path(path, head):
+        return True
     try:
         table = read_table(
             path, [(*axis, "geometry", *IN_CELLS["geometry"]) for axis in COORDINATES]
@@ -121,7 +109,7 @@ def read_positions(
     table.refuse(np.isinf(xy).any(axis=1), lambda _: "a coordinate is infinite")
     table = table.without(*PAIRS[not geographic])
     found = Positions(_keyed(table, mapped, options), xy, geographic, labelled)
-    return _checked(found) if geographic else _placed(found, options.crs)
+    return in_degrees(found) if geographic else placed(found, options.crs)
 
 
 def _table(path: Path, mapped: Mapped) -> tuple[Table, bool]:
@@ -130,6 +118,8 @@ def _table(path: Path, mapped: Mapped) -> tuple[Table, bool]:
         return gpx_table(read_bytes(path), path), True
     if is_plt(head):
         return plt_table(path), True
+    if mapped.keys().isdisjoint(("lon", "x", "geometry")) and (name := _drawn_path(path, head)):
+        mapped = {**mapped, "geometry": name}
     if "geometry" in mapped:
         return read_keyed(path, ["geometry"], IN_CELLS, mapped), False
     try:
@@ -158,6 +148,18 @@ def _table(path: Path, mapped: Mapped) -> tuple[Table, bool]:
         f"NAME, or by number, as in trip_columns.lon=column_3. {found}"
     )
     raise InputError(cause, path, refusal.row) if refusal.row else refusal
+
+
+def _drawn_path(path: Path, head: bytes) -> str | None:
+    """A column whose name suggests links, if it holds a line."""
+    if not LINE_START.search(head.decode("ascii", "ignore")):
+        return None
+    try:
+        table = read_table(path, [("path", "route")])
+    except InputError:
+        return None
+    name = str(table.first_of("path", "route"))
+    return name if any(map(LINE_START.match, table.text(name)[:10])) else None
 
 
 def _lacks_column(error: InputError) -> bool:
@@ -192,49 +194,4 @@ def _in_cells(table: Table, mapped: Mapped, options: TripOptions) -> Positions:
     table.refuse(np.isinf(vertices.xy).any(axis=1), lambda _: "a coordinate is infinite")
     line = vertices.record if whole_tracks else None
     found = Positions(table.without("geometry"), vertices.xy, False, False, line, from_start)
-    return _placed(found, options.crs or vertices.crs)
-
-
-def _placed(found: Positions, crs: str | None) -> Positions:
-    """In degrees if the projection is known, or if unlabelled numbers look like degrees."""
-    xy, path = found.xy, found.table.path
-    if crs is not None:
-        if (crs := checked_crs(crs, None, path)) is None:
-            return replace(found, labelled=True)
-        return _checked(replace(found, xy=_degrees(xy, crs, path), geographic=True, labelled=True))
-    known = xy[~np.isnan(xy).any(axis=1)]
-    if found.labelled or not len(known):
-        return found
-    first, second = np.median(np.abs(known), axis=0)
-    steps = np.abs(np.diff(known, axis=0)).max(axis=1)
-    if max(first, second) > 180 or min(first, second) > 90:
-        return found
-    if steps.size and np.median(steps) > LONGEST_STEP and found.line is not None:
-        return found
-    return _checked(replace(found, xy=xy[:, ::-1] if second > 90 else xy, geographic=True))
-
-
-def _degrees(xy: Floats, crs: str, path: Path) -> Floats:
-    import pyproj  # slow to import
-
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"the projection {crs} has no longitude and latitude", path) from None
-    degrees = np.column_stack(transformer.transform(*xy.T.tolist()))
-    return np.where(np.isnan(xy), np.nan, degrees)
-
-
-def _checked(found: Positions) -> Positions:
-    xy = found.xy
-    swapped = not (np.abs(xy) > [90, 180]).any()
-    hint = "Swapped columns would fit" if swapped else "If not in degrees, name the columns x and y"
-    outside = (np.abs(xy) > [360, 90]).any(axis=1)
-    if outside.mean() <= STRAY:  # as a receiver writes when it has no fix
-        found.table.warn(outside, "took coordinates that lie off the globe as missing")
-        return replace(found, xy=np.where(outside.reshape(-1, 1), np.nan, xy))
-    found.table.refuse(
-        outside,
-        lambda i: f"{xy[i, 0]}, {xy[i, 1]} is no longitude and latitude. {hint}",
-    )
-    return found
+    return placed(found, options.crs or vertices.crs)

@@ -34,6 +34,11 @@ def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Ta
     names = [name for name, text in firsts.items() if text and is_number(text)]
     if not names:
         return table
+    if unit is None and len(names) == 1 and _is_packed_clock(table, names[0]):
+        logger.info("%s: read %s as hours, minutes and seconds", table.path, names[0])
+        clocks = np.array([text and text.zfill(6) for text in table.text(names[0])], dtype=object)
+        stamps = np.where(clocks == "", "", table.text("date") + clocks)
+        return table.assign(**{names[0]: _expanded(stamps)}).without("date")
     if unit is None and all(COMPACT.fullmatch(firsts[name]) for name in names):
         return table.assign(**{name: _expanded(table.text(name)) for name in names})
     if unit is None and all(re.fullmatch(r"\d{1,4}([.,]\d*)?|\d{6,11}", firsts[n]) for n in names):
@@ -55,6 +60,17 @@ def with_stated_times(table: Table, options: TripOptions) -> Table:
             dates = np.array([YEAR_LAST.sub(day_first, text) for text in texts], dtype=object)
             table = table.assign(**{name: dates[codes]})
     return with_plain_times(table, "time", "end_time", unit=options.time_unit)
+
+
+def _is_packed_clock(table: Table, column: str) -> bool:
+    """Whether times beside dates such as ``20240531`` are ``83000`` for 08:30:00, not seconds."""
+    if "date" not in table or not re.fullmatch(r"\d{8}", table.text("date")[0]):
+        return False
+    texts = set(table.text(column)) - {""}
+    if not all(re.fullmatch(r"([01]\d|2[0-3])([0-5]\d){2}", text.zfill(6)) for text in texts):
+        return False
+    # Two in five counts of seconds end in 60 to 99, and none of a day has six digits.
+    return len(texts) >= 30 or any(len(text) == 6 for text in texts)
 
 
 def _expanded(cells: Texts) -> Texts:

@@ -79,6 +79,31 @@ def test_a_days_shuffled_clock_times_do_not_pass_midnight(write):
     assert (read_points(write(rows)).times / 3600).tolist() == [8, 18, 22]
 
 
+@pytest.mark.parametrize(
+    ("top", "row"),
+    [
+        ("# logged in May", "{id},{t},{x},{y}"),
+        ("# id lat lon time", "{id} {y} {x} {t}"),
+        ("id,lon,lat,date,time", "{id},{x},{y},20240506,1300{i}0"),
+    ],
+)
+def test_comments_and_packed_clocks(write, top, row):
+    points = placed(write(f"{top} / {log(row)}"))
+    assert (points.ids.tolist(), points.xy.tolist(), points.times.tolist()) == (["7"], XY, TIMES)
+
+
+def test_names_with_spaces_cannot_shift_the_columns(write):
+    with pytest.raises(InputError, match="row 2: the row has 3 cells between spaces"):
+        read_points(write("taxi id lon lat / " + log("{id} {x} {y}")))
+
+
+@pytest.mark.parametrize("top", ["trip_id;kind;timestamp;path", ""])
+def test_a_line_is_a_track_whatever_its_column_is_called(write, top):
+    path = write(f"{top} / {START}620000589;C;{START};{XY}")
+    points = placed(path, options=TripOptions(interval=10))
+    assert (points.ids.tolist(), points.times.tolist()) == ([f"{START}620000589"], TIMES)
+
+
 def test_a_longitude_beyond_90_needs_no_network(write):
     points = read_points(write("37.75134 -122.39488 0 1213084687 / 37.7 -122.39 0 1213084699"))
     assert points.xy[0].tolist() == [-122.39488, 37.75134]
