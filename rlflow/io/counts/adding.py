@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rlflow.core import InputError
 from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.io.counts.detectors import Placed
 from rlflow.io.counts.distinct import joint
+from rlflow.io.counts.lanes import has_all_lanes
 from rlflow.io.counts.names import TOTALS, bare
 from rlflow.io.counts.options import CountOptions, setting
 from rlflow.io.counts.outages import dead
@@ -19,8 +19,6 @@ from rlflow.io.counts.rows import Rows, starts
 from rlflow.io.counts.sites import NothingCountedError
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.records import check_cells
-
-FEW = 2  # vehicles. A lane that counts so few may have had rows of 0, which were left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +33,8 @@ class Sums:
 
 def add_parts(
     rows: Rows, placed: Placed, options: CountOptions, dated: bool
-) -> tuple[CountRecords, Rows, Sums]:
-    """The records, the file's rows in a new order, and where each of them went."""
-    if len(rows.lanes) > 1 or len(rows.classes) > 1:
-        rows = _in_common_intervals(rows)
+) -> tuple[CountRecords, Sums]:
+    """The records of rows that are ``in_common_intervals``, and where each row went."""
     by_lane = _add_classes(rows)
     lanes, gone = by_lane.rows, np.zeros(len(by_lane.rows), dtype=bool)
     if options.dead_days == "drop" and not np.isnan(lanes.duration[0]) and lanes.timed:
@@ -57,7 +53,6 @@ def add_parts(
         records = _with_classes(records, rows, member, scale)
     return (
         records,
-        rows,
         Sums(totals.rows, member, scale * by_lane.weight if lanes is not rows else scale, scale),
     )
 
@@ -71,8 +66,10 @@ def as_records(rows: Rows, detectors: Detectors, dated: bool) -> CountRecords:
     )
 
 
-def _in_common_intervals(rows: Rows) -> Rows:
+def in_common_intervals(rows: Rows) -> Rows:
     """Where a detector's lanes or classes have different intervals, the longest ones."""
+    if len(rows.lanes) == len(rows.classes) == 1:
+        return rows
     if rows.timed and not np.isnan(rows.duration[0]):
         rows = rows.sorted(rows.detector)
         end = rows.absolute + rows.duration
@@ -163,7 +160,7 @@ def _add_lanes(
         rows.lines, "lane", rows.lanes, rows.lane, cell, rows.detector, rows.value
     )
     has_total, part = np.bincount(cell, is_total) > 0, ~is_total & ~spare
-    complete = has_total | _has_all_lanes(
+    complete = has_total | has_all_lanes(
         rows, part, cell, has_total, placed, options, bool(gone.any())
     )
     weight = np.where(has_total[cell], is_total, part).astype(np.float64)
@@ -174,62 +171,6 @@ def _add_lanes(
     lost = (np.bincount(moment, gone[order]) > 0) & (np.bincount(moment, member[order] >= 0) == 0)
     sums = _sum(rows, new, weight).select(complete)
     return Sums(sums, member, weights), numbered.select(first).select(lost)
-
-
-def _has_all_lanes(
-    rows: Rows,
-    part: Bools,
-    cell: Ints,
-    has_total: Bools,
-    placed: Placed,
-    options: CountOptions,
-    has_zeros: bool,
-) -> Bools:
-    size, sums = len(placed.detectors), rows.select(starts(cell))
-    if not part.any():
-        return has_total
-    parts = rows.select(part)
-    lane = joint(np.zeros(len(parts), dtype=np.int64), parts.detector, parts.lane)
-    owner = np.zeros(lane.max() + 1, dtype=np.int64)
-    owner[lane] = parts.detector
-    least, seen = np.full(len(owner), np.inf), np.bincount(lane)
-    np.minimum.at(least, lane, parts.value)
-    sparse = (least <= FEW) & (seen >= 8) & (not has_zeros and rows.value.all())
-    needed = ~(sparse | (options.gaps == "zero")) & (np.bincount(lane, parts.value) > 0)
-    present = np.bincount(cell[part], needed[lane], len(sums))
-    full = present == np.bincount(owner, needed, size)[sums.detector]
-    counted, by_lane = np.bincount(owner, minlength=size), ~has_total
-    short = by_lane & (counted < placed.lanes)[sums.detector]
-    first = starts(sums.detector)
-    sums.lines.warn(
-        by_lane & first & np.isnan(placed.lanes)[sums.detector],
-        "took lanes to be complete, as the network has no number",
-    )
-    if short.any():
-        one = sums.detector[short.argmax()]
-        example = (
-            f"link {quoted(placed.labels[one])} has counts for {counted[one]} of its "
-            f"{placed.lanes[one]:g} lanes"
-        )
-        if short.all():
-            advice = f"If the network's number is wrong, give {setting('lanes', 'counted')}"
-            raise NothingCountedError(
-                f"no link has counts for all its lanes: {example}. {advice}",
-                rows.path,
-                int(sums.line[0]),
-            )
-        sums.lines.warn(short & first, f"left out counts that lack lanes: {example}")
-    if not (has_total | (full & ~short)).any():
-        cause = (
-            "no interval has counts for all its lanes. If rows of 0 are left out, give "
-            f"{setting('gaps', 'zero')}"
-        )
-        raise InputError(cause, rows.path)
-    sums.lines.warn(by_lane & ~short & ~full, "left out intervals that lack a lane")
-    absent = np.bincount(cell[part], minlength=len(sums)) < counted[sums.detector]
-    if options.gaps != "zero":
-        sums.lines.warn(by_lane & ~short & full & absent, "took a quiet lane without a row as 0")
-    return full & ~short
 
 
 def _with_classes(records: CountRecords, rows: Rows, member: Ints, scale: Floats) -> CountRecords:

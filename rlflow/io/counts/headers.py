@@ -6,6 +6,8 @@ from itertools import pairwise
 
 from rlflow.core.periods import DAY
 from rlflow.io.counts.names import COUNT_WORDS
+from rlflow.io.counts.options import CountOptions
+from rlflow.io.table.times import length_of
 
 Labels = dict[str, dict[str, str]]  # for each column of counts, the cells that its name stands for
 
@@ -23,15 +25,18 @@ FILLERS = {"counted", "after", "ending", "end"}
 SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 
 
-def time_labels(names: list[str], stamp: str | None = None, sure: bool = False) -> Labels:
-    """The columns that are named after a time. If ``sure``, bare numbers are hours."""
+def time_labels(names: list[str], options: CountOptions | None = None) -> Labels:
+    """The columns that are named after a time."""
     names = [name for name in names if len(name) < 60 and _about_counts(name)]
+    if len(names) < 2:
+        return {}
+    options = options or CountOptions()
     found = (
         _dates(names),
         _years(names),
-        _numbered(names, stamp, sure),
+        _numbered(names, options),
         _spans(names),
-        _clocks(names, stamp),
+        _clocks(names, options.stamp),
     )
     return max(found, key=len)
 
@@ -101,14 +106,19 @@ def _families(names: list[str]) -> dict[tuple[str, str], dict[str, int]]:
     return families
 
 
-def _numbered(names: list[str], stamp: str | None, sure: bool) -> Labels:
+def _numbered(names: list[str], options: CountOptions) -> Labels:
     """``V00`` to ``V95``, ``hour_1`` to ``hour_24``, or ``h7`` to ``h18``."""
-    for affixes, family in _families(names).items():
+    stamp, sure = options.stamp, options.across == "interval"
+    families = _families(names)
+    for affixes in sorted(families, key=COUNT_WORDS.isdisjoint):  # q before v, which is a speed
+        family = families[affixes]
         numbers = sorted(family.values())
         words = set("_".join(affixes).split("_"))
         whole = numbers[0] < 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
         if whole and len(numbers) in SLOTS_IN_A_DAY:
             step, first = DAY / len(numbers), numbers[0]
+        elif sure and options.interval and len(numbers) > 1 and not words & HOUR_WORDS:
+            step, first = length_of(str(options.interval)), stamp == "end"
         elif len(numbers) > 1 and numbers[-1] <= 24 and (sure or words & HOUR_WORDS):
             ends = bool(words & {"he", "ending", "end"}) or (numbers[-1] == 24 and numbers[0] > 0)
             step, first = 3600, stamp == "end" if stamp else ends

@@ -5,17 +5,19 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.errors import check_choice
 from rlflow.io.counts import wide
+from rlflow.io.counts.advice import NO_HEADER, ask_for_count, ask_for_place, kind_of
 from rlflow.io.counts.distinct import constant, only, without
 from rlflow.io.counts.exports import as_exported
 from rlflow.io.counts.filters import keep_where, without_flagged, without_summaries
-from rlflow.io.counts.headers import time_labels
+from rlflow.io.counts.headers import Labels, time_labels
 from rlflow.io.counts.names import PLACE, TIMES, USUAL, read_heading
-from rlflow.io.counts.options import CountOptions, column_setting, setting
+from rlflow.io.counts.options import CountOptions, setting
 from rlflow.io.counts.sites import with_places
 from rlflow.io.matsim.counts import matsim_counts
 from rlflow.io.sumo.counts import sumo_counts
@@ -28,6 +30,14 @@ from rlflow.io.table.markup import is_xml, root_tag
 from rlflow.io.table.numbers import is_number
 
 logger = logging.getLogger(__name__)
+
+ASPECTS = {
+    "site": (*PLACE, "station"),
+    "direction": ("direction",),
+    "lane": ("lane",),
+    "class": ("vehicle_class",),
+    "time": TIMES,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +89,13 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
     chosen = wide.named_columns(table, mapped["count"]) if "count" in mapped else []
     table, origins, chosen = _named(table, chosen, mapped, options)
     if "count" in options.given:
+        options = options.completed(interval="1min")
         table, chosen = (
             table.assign(count=constant(str(options.given["count"]), len(table))),
             ["count"],
         )
     if not (labels := wide.count_columns(table, chosen, network, options)):
-        raise InputError(_ask_for_count(table), path)
+        raise InputError(ask_for_count(table, network), path)
     names = [origins.get(name, name) for name in labels]
     origins["count"] = names[0]
     if names != ["count"]:
@@ -94,25 +105,25 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
         wide.melt(table, labels), {k: x for k, x in options.where.items() if k not in early}
     )
     table = with_places(without_summaries(table, network), network, mapped, options, origins)
-    reading = {"export": export} if export else {}
-    across = [key for key in next(iter(labels.values())) if key != "end"]
-    reading["count"] = _listed(names) + (
-        f", one for each {' and '.join(across)}".replace("begin", "interval") if across else ""
-    )
-    for aspect, ours in {
-        "site": (*PLACE, "station"),
-        "direction": ("direction",),
-        "lane": ("lane",),
-        "class": ("vehicle_class",),
-        "time": TIMES,
-    }.items():
-        if found := [
-            origins.get(name, name)
-            for name in ours
-            if name in table and name not in labels[next(iter(labels))]
-        ]:
-            reading[aspect] = ", ".join(dict.fromkeys(found))
+    if not table.first_of("link_id", "to_node_id", "lon", "x"):
+        raise InputError(ask_for_place(table, source, network, origins), path)
+    if export.startswith("FHWA") and "lane" in table:  # where lane 0 is all lanes together
+        table = table.assign(lane=np.where(table.text("lane") == "0", "total", table.text("lane")))
+    reading = ({"export": export} if export else {}) | _aspects(table, labels, origins)
     return Layout(table, source, options, origins, reading)
+
+
+def _aspects(table: Table, labels: Labels, origins: dict[str, str]) -> dict[str, str]:
+    """The file's columns behind each aspect of a row."""
+    across = [key for key in next(iter(labels.values())) if key != "end"]
+    reading = {"count": _listed(list(labels))}
+    if across:
+        reading["count"] += ", one for each " + " and ".join(across).replace("begin", "interval")
+    for aspect, ours in ASPECTS.items():
+        found = [x for x in ours if x in table and x not in next(iter(labels.values()))]
+        if found:
+            reading[aspect] = ", ".join(dict.fromkeys(origins.get(name, name) for name in found))
+    return reading
 
 
 def _from_xml(path: Path, mapped: Mapped, network: Network) -> Table:
@@ -135,7 +146,12 @@ def _read(path: Path, mapped: Mapped, options: CountOptions) -> Table:
 
     counts = _Counts(part for name in spellings("count") for part in name.split("+"))
     hints = [counts, Hint(spellings(*PLACE)), Hint(spellings("station")), Hint(spellings(*TIMES))]
-    return read_table(path, [*hints, _Words()])
+    try:
+        return read_table(path, [*hints, _Words()])
+    except InputError as error:
+        if not re.fullmatch(r"the column '[\d.]+' appears twice", error.cause):
+            raise
+        raise InputError(f"{error.cause}. {NO_HEADER}", path, error.row) from None
 
 
 def _named(
@@ -184,34 +200,19 @@ def _named(
 
 
 def _short_names(table: Table) -> dict[str, tuple[str, ...]]:
-    """M, D and MM are parts of a time only beside its other parts."""
+    """Names that tell a column only beside other columns, or with its cells: M, D and MM."""
     has = {name: table.first_of(name, *USUAL[name]) for name in ("year", "month", "hour")}
     short: dict[str, tuple[str, ...]] = {}
     if has["year"]:
         short = {"month": ("m", "mm"), "day": ("d", "tag"), "hour": ("h",)}
     if has["hour"] or (has["year"] and "h" in table):
         short["minute"] = ("min", "minutes", "mm")
+    kinds = {name: kind_of(table, name) for name in table.others(USUAL)[:50]}
+    short["direction"] = tuple(name for name, kind in kinds.items() if kind == "direction")
+    for first, last in (("from", "to"), ("von", "bis")):
+        if kinds.get(first) == kinds.get(last) == "begin":
+            short |= {"begin": (first,), "end": (last,)}
     return {name: (*USUAL[name], *others) for name, others in short.items()}
-
-
-def _ask_for_count(table: Table) -> str:
-    """The likeliest column has the most different whole numbers."""
-    free = [name for name in table.others(USUAL) if wide.holds_numbers(table, name)]
-    cause = f"there is no column count. The header has {_listed(table.columns)}"
-    if table.columns and all(re.fullmatch(r"[\d_]+|.*\d{4}.*", x) for x in table.columns[:2]):
-        return (
-            f"{cause}. If the file has no header, give {setting('header', '[link_id,begin,count]')}"
-        )
-    if not (free := [name for name in free if not wide.NO_COUNT.search(name.lstrip("v"))] or free):
-        return f"{cause}. If each row is one vehicle, give {setting('given.count', 1)}"
-    free.sort(key=lambda name: -len({x for x in table.text(name)[: wide.SAMPLE] if x.isdigit()}))
-    advice = f"Name it, as with {column_setting('count', free[0])}"
-    if len(free) > 1:
-        advice += (
-            ". Join several with +, and say what they differ by, as with "
-            f"{setting('across', 'lane')}"
-        )
-    return f"{cause}. {advice}"
 
 
 def _listed(names: list[str]) -> str:

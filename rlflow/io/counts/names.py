@@ -32,7 +32,7 @@ USUAL = {
         *_words(
             "time_start time_from from_time period_start start_datetime datetime_start "
             "datetime_bin time_bin local_time time_of_day count_time date_et_heure_de_comptage "
-            "zeit uhrzeit zeitstempel horodatage tijd"
+            "minute_of_day second_of_day zeit uhrzeit zeitstempel horodatage tijd"
         ),
     ),
     "end": _words(

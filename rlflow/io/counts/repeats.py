@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Bools, Ints
+from rlflow.io.counts.advice import kind_of
 from rlflow.io.counts.detectors import Placed
 from rlflow.io.counts.distinct import joint
 from rlflow.io.counts.layout import Layout
@@ -113,9 +114,8 @@ def _advice(layout: Layout, telling: list[str], before: int, after: int) -> str:
     return (
         f"The rows differ in {', '.join(telling[:6])}: {name} is {quoted(cells[before])} and "
         f"{quoted(cells[after])}. Keep one with {setting(f'where.{name}', cells[before])}; or say "
-        f"what it is, as with {column_setting('lane', name)} (or vehicle_class, direction, "
-        "station, "
-        f"date, hour, minute); or {either}"
+        f"what it is, as with {column_setting(kind_of(source, name) or 'lane', name)} "
+        f"(lane, vehicle_class, direction, station, date, begin or end); or {either}"
     )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import InputError, Network
+from rlflow.io.counts.advice import share_of_links
 from rlflow.io.counts.distinct import constant, distinct, only, texts, without
 from rlflow.io.counts.names import PLACE, USUAL
-from rlflow.io.counts.options import CountOptions, column_setting, setting
-from rlflow.io.ids import find_ids, refuse_repeats, without_zero_fraction
+from rlflow.io.counts.options import CountOptions
+from rlflow.io.ids import refuse_repeats, without_zero_fraction
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.cells import column_name, quoted
 from rlflow.io.table.columns import Mapped, rename
@@ -32,7 +33,7 @@ class NothingCountedError(InputError):
 def with_places(
     table: Table, network: Network, mapped: Mapped, options: CountOptions, origins: dict[str, str]
 ) -> Table:
-    """The table with a ``link_id``, two nodes or coordinates, and with only one of these."""
+    """The table with at most one of a ``link_id``, two nodes and coordinates."""
     stem = table.path.name.partition(".")[0]
     if options.sites:
         if "station" not in table:
@@ -41,7 +42,7 @@ def with_places(
         table = _joined(without(table, "link_id", "point", *COORDINATES), mapped, options)
     guessed = "link_id" in origins and "link_id" not in {*mapped, *options.given}
     guessed = guessed and not options.sites and bool(table.first_of("point", "lon", "x"))
-    if guessed and _share_of_links(table, "link_id", network) < 0.5:
+    if guessed and share_of_links(table, "link_id", network) < 0.5:
         message = "%s: %s does not hold the network's links, so coordinates place the counts"
         logger.info(message, table.path, origins["link_id"])
         stations = table.text("station" if "station" in table else "link_id")
@@ -58,25 +59,7 @@ def with_places(
     if stem in network.link_ids:
         logger.warning("%s: no column names a place, so the file's name is the link", table.path)
         return table.assign(link_id=constant(stem, len(table)))
-    raise InputError(_ask_for_place(table, network, origins), table.path)
-
-
-def _share_of_links(table: Table, column: str, network: Network) -> float:
-    return float(np.mean(find_ids(network.link_ids, pd.unique(table.text(column))) >= 0))
-
-
-def _ask_for_place(table: Table, network: Network, origins: dict[str, str]) -> str:
-    cause = "there is no column link_id, and there are no nodes or coordinates"
-    sites = f"a table of each station's link_id or coordinates with {setting('sites', 'PATH')}"
-    if "station" not in table:
-        return (
-            f"{cause}. If the file is of one site, give {setting('given.link_id', 'ID')}. "
-            f"Otherwise give {column_setting('link_id', 'COLUMN')}, or {sites}"
-        )
-    column = origins.get("station", "station")
-    if _share_of_links(table, "station", network) > 0.5:
-        return f"{cause}. If {column} holds links, give {column_setting('link_id', column)}"
-    return f"{cause}. {column} names stations: give {sites}"
+    return table
 
 
 def _split_points(table: Table, options: CountOptions) -> Table:

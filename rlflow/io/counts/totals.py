@@ -193,12 +193,14 @@ def _scales(records: CountRecords, inside: Floats, period: Period) -> tuple[Floa
     common = usual[-1] if period.selects else usual[0]  # within a period, less means a gap
     covers = _in_words(records, inside, covered == common, common, period)
     logger.info("%s: counts are vehicles in %s", records.path, covers)
-    first = starts(detector)
+    first, sparse = starts(detector), ""
+    if 0 < records.vehicles.min() <= 2:
+        sparse = f". If rows of 0 are left out, give {setting('gaps', 'zero')}"
     heads = records.select(first)
     heads.warn(
         covered[heads.detector] != common,
         f"detectors that cover another length of time were scaled to {common / HOUR:.4g} h. "
-        "A period selects the same hours for all",
+        f"A period selects the same hours for all{sparse}",
     )
     if records.timed and (covered[heads.detector] == common).all() and common % DAY:
         clock = heads.begin % DAY

@@ -10,7 +10,7 @@ import pandas as pd
 from rlflow.core import Network
 from rlflow.core.arrays import Bools, Ints, Texts
 from rlflow.io.counts import repeats
-from rlflow.io.counts.adding import Sums, add_parts
+from rlflow.io.counts.adding import Sums, add_parts, in_common_intervals
 from rlflow.io.counts.detectors import Placed, place_sites
 from rlflow.io.counts.distinct import distinct, joint, texts
 from rlflow.io.counts.folders import count_files, join_records
@@ -49,11 +49,13 @@ def read_count_records(
         options: whatever else the file does not say.
         time_zone: the local clock, such as ``Europe/Rome``, for times in UTC or with an offset.
     """
+    columns, options = columns or {}, options or CountOptions()
     files, parts = count_files(Path(path)), []
     for file in files:
         try:
-            layout = read_layout(file, network, columns or {}, options or CountOptions())
-            parts.append(records_of(layout, network, time_zone))
+            parts.append(
+                records_of(read_layout(file, network, columns, options), network, time_zone)
+            )
         except NothingCountedError as error:
             if not parts and file == files[-1]:
                 raise
@@ -63,15 +65,17 @@ def read_count_records(
 
 def records_of(layout: Layout, network: Network, time_zone: str | None = None) -> CountRecords:
     """The records of a table in the long form."""
-    options = layout.options
+    options, reading, has_errors = layout.options, layout.reading, "std_error" in layout.table
     rows, table, placed = _placed_rows(layout, network)
     rows, dated = with_intervals(rows, table, layout, time_zone)
     rows = repeats.without_two_way_totals(rows.select(_telling(rows)), placed)
     rows = repeats.without_repeats(in_vehicles(rows, layout), placed, layout)
-    records, rows, sums = add_parts(rows.select(_telling(rows)), placed, options, dated)
-    sample = _sample(rows, sums)
-    records = replace(records, reading=layout.reading, sample=sample)
-    if "std_error" not in table:
+    del layout, table  # the file's text, which is a third of the memory
+    rows = rows.replace(site=same(0, len(rows))).select(_telling(rows))
+    rows = in_common_intervals(rows)
+    records, sums = add_parts(rows, placed, options, dated)
+    records = replace(records, reading=reading, sample=_sample(rows, sums))
+    if not has_errors:
         records = replace(records, std_error=None)
     if options.gaps == "zero" or "count" in options.given:
         records = with_zeros(records)

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Texts
 from rlflow.core.periods import DAY
 from rlflow.io.counts.distinct import distinct
@@ -15,7 +16,7 @@ from rlflow.io.counts.options import setting
 from rlflow.io.counts.rows import Rows
 from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table
-from rlflow.io.table.cells import quoted
+from rlflow.io.table.cells import column_name, quoted
 from rlflow.io.table.numbers import AMBIGUOUS, decimal_mark, is_number, parse_number
 
 logger = logging.getLogger(__name__)
@@ -141,6 +142,15 @@ def in_vehicles(rows: Rows, layout: Layout) -> Rows:
 
 def _unit(rows: Rows, layout: Layout) -> str:
     name, duration = layout.origin("count"), rows.duration
+    if column := layout.source.first_of("unit", "units", "einheit"):
+        stated = set(layout.source.text(column)[np.searchsorted(layout.source.rows, rows.line)])
+        if len(stated) > 1:
+            cause = (
+                "the rows have different units. Choose one, as with "
+                f"{setting(f'where.{column}', min(stated))}"
+            )
+            raise InputError(cause, rows.path)
+        name += f"_{column_name(min(stated))}"
     if PER_HOUR.search(name):
         return "per_hour"
     if DAILY_MEAN.search(name) and not (duration < DAY).any():

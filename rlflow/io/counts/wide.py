@@ -62,7 +62,7 @@ def count_columns(
     placed = table.first_of("link_id", "station", "lon", "x", "to_node_id", "point")
     if not placed and not plain and (sites := _links(free, network, least=0.8)):
         return sites
-    times = time_labels(free, options.stamp)
+    times = time_labels(free, options)
     if times and (not plain or _is_their_total(table, plain[0], times)):
         return times
     if parts := _parts(table, headings, plain):
@@ -76,6 +76,8 @@ def count_columns(
 def melt(table: Table, labels: Labels) -> Table:
     """The columns that have our names, with a row for each count."""
     kept = only(table, *(name for name in USUAL if name != "count"))
+    if "begin" in next(iter(labels.values())) and "begin" in kept and "date" not in kept:
+        kept = kept.assign(date=kept.text("begin"))
     if len(labels) > 1:
         check_cells(len(table) * len(labels), table.path)
         kept = kept.select(np.repeat(np.arange(len(table)), len(labels)))
@@ -183,9 +185,9 @@ def _across(
         return {}
     short = dict(zip(_distinctive(names), names, strict=True))
     if across in (None, "interval", "date"):
-        times = time_labels(names, options.stamp, sure=bool(across))
+        times = time_labels(names, options)
         if len(times) < len(names):
-            found = time_labels(list(short), options.stamp, sure=bool(across))
+            found = time_labels(list(short), options)
             times = max(times, {short[name]: label for name, label in found.items()}, key=len)
         if len(times) == len(names) or (times and not chosen):
             return times

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -30,7 +31,11 @@ class Hint(tuple[str, ...]):
 
     def fits(self, cells: list[str]) -> bool:
         """Whether a record shows this sign of a header."""
-        return not set(map(column_key, self)).isdisjoint(map(column_key, cells))
+        return not self._keys.isdisjoint(map(column_key, cells))
+
+    @cached_property
+    def _keys(self) -> set[str]:
+        return set(map(column_key, self))
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,12 @@ def split_text(text: str, required: Required, path: Path) -> Sheet:
             return _split_numbered(text, top, required, path)
         bare = ["\n" if any(mark in line for mark in SEPARATORS) else line for line in top]
         headers[" "] = find_header(_sample(bare, " "), required)
-        separator = separator if missing_columns(headers[" "], required) else " "
+        lacking = missing_columns(headers[" "], [x for x in required if not isinstance(x, Hint)])
+        hinted = any(isinstance(need, Hint) for need in required)
+        if not lacking and not (
+            (hinted and _width(headers[separator]) > 1) or _width(headers[" "]) < 2
+        ):
+            separator = " "
     header = headers[separator]
     check_header(header, required, path)
     records = _records(text, separator, header[0], path)
