@@ -11,7 +11,7 @@ from rlflow.io.counts.distinct import joint
 from rlflow.io.counts.lanes import has_all_lanes
 from rlflow.io.counts.names import TOTALS, bare
 from rlflow.io.counts.options import CountOptions, setting
-from rlflow.io.counts.outages import dead
+from rlflow.io.counts.outages import UNMISSABLE, dead
 from rlflow.io.counts.parts import totals_among
 from rlflow.io.counts.records import CountRecords, Detectors
 from rlflow.io.counts.repeats import SLACK
@@ -117,9 +117,26 @@ def _add_classes(rows: Rows) -> Sums:
     spare |= ~known & np.isin(rows.kind, rows.kind[is_total | spare])
     weight = np.where((np.bincount(cell, is_total) > 0)[cell], is_total, ~spare).astype(np.float64)
     sums = _sum(rows, new, weight)
-    sums = sums.replace(value=np.where(np.bincount(cell, weight) > 0, sums.value, np.nan))
+    whole = (np.bincount(cell, is_total) > 0) | _has_main_class(
+        rows, cell, known & ~is_total & ~spare
+    )
+    sums = sums.replace(value=np.where(whole & (np.bincount(cell, weight) > 0), sums.value, np.nan))
     sums.lines.warn(np.isnan(sums.value), "left out intervals in which a class has no count")
     return Sums(sums, cell, weight)
+
+
+def _has_main_class(rows: Rows, cell: Ints, part: Bools) -> Bools:
+    """An interval with buses but no cars, on a road that always has cars, has lost a row."""
+    size, width = rows.detector.max() + 1, len(rows.classes)
+    check_cells(size * width, rows.path)
+    series = rows.detector * width + rows.kind
+    totals, few = (
+        np.bincount(series, weights, size * width).reshape(size, width)
+        for weights in (np.where(part, rows.value, 0), part & (rows.value < UNMISSABLE))
+    )
+    main = totals.argmax(axis=1)
+    needed = (few[np.arange(size), main] == 0) & (totals.max(axis=1) > 0.7 * totals.sum(axis=1))
+    return np.bincount(cell, (rows.kind == main[rows.detector]) | ~needed[rows.detector]) > 0
 
 
 def _dead(lanes: Rows, placed: Placed) -> Bools:

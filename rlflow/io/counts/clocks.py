@@ -99,8 +99,19 @@ def from_numbers(
     numbers, stated = table.numbers(column), layout.options.time_unit
     table.refuse(np.isnan(numbers), lambda _: f"the interval's {column} is empty")
     named = UNIT_IN_NAME.search(layout.origin(column))
-    if stated == "d" and like_spreadsheet_days(numbers):
-        return dates.dates_in(table, column, time_zone, None), 1.0
+    if like_spreadsheet_days(numbers):
+        brief = all(is_numeric(table, name) for name in ("begin", "end")) and bool(
+            (table.numbers("end") - table.numbers("begin") < 1).all()
+        )
+        if stated == "d" or (brief and not stated):
+            return dates.dates_in(table, column, time_zone, None), 1.0
+        table.refuse(
+            (np.abs(numbers - numbers.round(3)) > 1e-6) & (np.ptp(numbers) < 900),
+            lambda i: (
+                f"{column} is {numbers[i]}, like a spreadsheet's count of days. If it is, "
+                f"give {setting('time_unit', 'd')}"
+            ),
+        )
     if unit is None and (stated or named):
         name = stated or (named[1][0] if named else "s")
         unit = HHMM if name == "hhmm" else TIME_UNITS.get(name, 60.0)

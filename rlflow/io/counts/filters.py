@@ -64,7 +64,7 @@ def without_flagged(table: Table, chosen: Collection[str], mapped: Mapped) -> Ta
     if not len(table):
         raise InputError("the table has no counts that it calls valid", table.path)
     for column in filter(GRADES.__contains__, free):
-        if len(grades := pd.Series(table.text(column)).value_counts()) > 1:
+        if 1 < len(grades := pd.Series(table.text(column)).value_counts()) <= 12:
             message = "%s: rows differ in %s (%s), and all were kept. To choose, give %s"
             choice = setting(f"where.{column}", grades.index[0])
             logger.warning(message, table.path, column, _some(table, column), choice)

@@ -38,6 +38,14 @@ def has_all_lanes(
     present = np.bincount(cell[part], needed[lane], len(sums))
     full = present == np.bincount(owner, needed, size)[sums.detector]
     counted, by_lane = np.bincount(owner, minlength=size), ~has_total
+    most = np.zeros(size, dtype=np.int64)
+    np.maximum.at(most, sums.detector, present.astype(np.int64))
+    renamed = (np.bincount(sums.detector, full, size) == 0) & (most > 1)
+    swapped = renamed[sums.detector] & (present == most[sums.detector])
+    sums.lines.warn(
+        swapped & by_lane, "took lanes that are never counted together for one, renamed"
+    )
+    full, counted = full | swapped, np.where(renamed, most, counted)
     short = by_lane & (counted < placed.lanes)[sums.detector]
     first = starts(sums.detector)
     sums.lines.warn(

@@ -19,7 +19,7 @@ USUAL = {
     ),
     "station": _words(
         "station_id site site_id detector detector_id sensor_id sensor count_point_id detid det_id "
-        "counter_id counter site_no site_number site_code station_no station_number location_id "
+        "counter_id idelem site_no site_number site_code station_no station_number location_id "
         "nb_scats_site scats_number zst zählstelle zaehlstelle cosit"
     ),
     "lane": _words(

@@ -152,6 +152,8 @@ class _Chooser:
 
     def __init__(self, places: Table, network: Network, radius: float, reverse: Ints) -> None:
         self.places, self.network, self.radius, self.reverse = places, network, radius, reverse
+        attributes = network.link_attributes
+        self.roads = [attributes[name].to_numpy() for name in ROAD if name in attributes]
         self.notes: dict[str, list[tuple[int, str]]] = {}
 
     def links(self, index: int, nearby: Nearby) -> tuple[int, int]:
@@ -202,8 +204,7 @@ class _Chooser:
         link, bearing = nearby.links[piece], nearby.bearings[piece] + 180
         one_way = (self.reverse[nearby.links] < 0) & (nearby.links != link)
         alike = one_way.copy()
-        for name in filter(self.network.link_attributes.__contains__, ROAD):
-            values = self.network.link_attributes[name].to_numpy()
+        for values in self.roads:
             if values[link] != "" and not pd.isna(values[link]):
                 alike &= values[nearby.links] == values[link]
         back = nearby.best(bearing, 180 - OPPOSITE, max(MEDIAN, self.radius), alike)

@@ -11,6 +11,7 @@ from rlflow.io.counts.layout import Layout
 from rlflow.io.counts.options import column_setting, setting
 from rlflow.io.counts.rows import Rows, starts
 from rlflow.io.table.cells import quoted
+from rlflow.io.table.times import SINCE_1970
 
 SLACK = 1e-3  # seconds
 
@@ -83,12 +84,15 @@ def _check_groups(rows: Rows, key: Ints, placed: Placed) -> None:
 def _refuse_unless_copies(
     rows: Rows, earlier: Ints, later: Ints, placed: Placed, layout: Layout
 ) -> None:
-    """Two exports that were pasted together may share rows. Those are the same in every column."""
+    """Two exports that were pasted together may share rows."""
     source = layout.source
     before, after = (np.searchsorted(source.rows, rows.line[some]) for some in (earlier, later))
     differs = {name: cells[before] != cells[after] for name, cells in source.cells.items()}
     copies = ~np.logical_or.reduce(list(differs.values())) & (before != after)
-    copies &= (rows.value[earlier] == rows.value[later]) & (rows.begin[later] > 1e8)
+    equal = (rows.value[earlier] == rows.value[later]) & (rows.begin[later] > SINCE_1970)
+    # A join with another table, such as the weather, repeats some rows with a different remark.
+    joined = equal.all() and len(later) < 0.4 * len(rows) and np.log1p(rows.value[later]).sum() > 7
+    copies = equal & (copies | joined)
     lines = rows.lines.select(later)
     if not copies.all():
         i = int(np.flatnonzero(~copies)[np.argmin(lines.rows[~copies])])
@@ -99,7 +103,10 @@ def _refuse_unless_copies(
         telling = [x for x, differ in differs.items() if differ[i] and x != layout.origin("count")]
         more = f" ({(~copies).sum() - 1:,} more rows)" if (~copies).sum() > 1 else ""
         raise lines.error(i, f"{cause}{more}. {_advice(layout, telling, before[i], after[i])}")
-    lines.warn(copies, "left out rows that repeat an earlier one in every column")
+    others = ", ".join(name for name, differ in differs.items() if differ.any())
+    lines.warn(
+        copies, f"left out rows that repeat an earlier one{others and f', but for {others}'}"
+    )
 
 
 def _advice(layout: Layout, telling: list[str], before: int, after: int) -> str:

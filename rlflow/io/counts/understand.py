@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ from rlflow.io.table import Table
 from rlflow.io.table.columns import Mapped
 
 logger = logging.getLogger(__name__)
+
+RARE = 10  # vehicles in an interval
 
 
 def read_count_records(
@@ -122,20 +125,23 @@ def _labels(table: Table, column: str) -> tuple[Ints, Texts]:
     if column not in table:
         return same(0, len(table)), texts([""])
     codes, cells = pd.factorize(table.text(column))
-    merged, labels = pd.factorize(texts(without_zero_fraction(cell.lower()) for cell in cells))
+    merged, labels = pd.factorize(
+        texts(without_zero_fraction(normalize("NFKC", cell).lower()) for cell in cells)
+    )
     return merged[codes], labels
 
 
 def _telling(rows: Rows) -> Bools:
     """An empty count matters only as a class that is missing from an interval's sum.
 
-    In a table without a single 0, it is that table's way of writing 0.
+    For a rare class in a table without a single 0, it is that table's way of writing 0.
     """
     given = ~np.isnan(rows.value)
-    if given.all() or len(rows.classes) == 1 or not (rows.value == 0).any():
+    if given.all() or len(rows.classes) == 1:
         return given
     series = joint(rows.detector, rows.lane, rows.kind)
-    return (np.bincount(series, given) > 0)[series]
+    rare = (np.bincount(series, rows.value <= RARE) > 0) & (not (rows.value == 0).any())
+    return given | ((np.bincount(series, given) > 0) & ~rare)[series]
 
 
 def _sample(rows: Rows, sums: Sums) -> pd.DataFrame:

@@ -151,7 +151,7 @@ def _unit(rows: Rows, layout: Layout) -> str:
             )
             raise InputError(cause, rows.path)
         name += f"_{column_name(min(stated))}"
-    if PER_HOUR.search(name):
+    if PER_HOUR.search(name) or (name == "intensidad" and (duration < HOUR).all()):
         return "per_hour"
     if DAILY_MEAN.search(name) and not (duration < DAY).any():
         return "per_day"

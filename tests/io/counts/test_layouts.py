@@ -194,3 +194,11 @@ def test_toronto(totals):
         for i, way in enumerate(("EB", "WB"))
     )
     assert totals(" / ".join([head, *rows])) == {"a": 9, "back": 10}
+
+
+def test_a_file_without_a_header(totals):
+    text = "05/31/2024 07:00:00,4001,7,N,b,120,0.04 / 05/31/2024 07:05:00,4001,7,N,b,131,0.05"
+    with pytest.raises(InputError, match="has no header"):
+        totals(text)
+    assert totals(text, header=["begin", "station", "_", "_", "link_id", "count"]) == {"b": 251}
+    assert totals("link_id hour count / a 7 1 / a 8 20") == {"a": 21}

@@ -142,3 +142,23 @@ def test_rates_are_not_added(totals, caplog):
 def test_rows_that_the_file_calls_invalid_are_left_out(totals):
     assert totals("link_id,count,valid / a,5,true / b,9,false") == {"a": 5}
     assert totals("link_id,count,upper_bound_flag / a,5,false / b,9,true") == {"a": 5}
+
+
+def test_an_hour_without_its_cars_is_missing(totals):
+    text = (
+        "link_id,hour,class,count / a,7,car,900 / a,7,bus,10 / a,8,bus,12 / b,7,car,1 / b,8,car,1"
+    )
+    assert totals(text, period=Period("07:00", "09:00")) == {"a": 1820, "b": 2}
+
+
+def test_a_lane_whose_detector_was_replaced(totals):
+    assert totals("link_id,hour,lane,count / a,7,p,1 / a,7,q,20 / a,8,p,300 / a,8,r,4000") == {
+        "a": 4321
+    }
+
+
+def test_rows_that_a_join_repeats_count_once(totals, caplog):
+    rows = ("07:00,rain,4510", "07:00,mist,4510", "08:00,rain,4000", "09:00,dry,3000")
+    text = "weather,link_id,time,sky,count / " + " / ".join(f"x,a,2024-05-13 {row}" for row in rows)
+    assert totals(text) == {"a": 11510}
+    assert "but for sky" in caplog.text
