@@ -22,7 +22,9 @@ def files(tmp_path):
 def test_check_shows_one_sites_rows_and_their_sum(files, tmp_path, capsys):
     given = files("hour,Kfz (alle),class\n6,5,car\n7,400,car\n7,30,bus\n7,430,Sum\n")
     given += ["data.count_options.given.link_id=1e3", "data.count_columns.count=Kfz (alle)"]
-    assert rlflow(tmp_path / "out", "check", *given, "data.period=07:00-08:00")["count_total"] == 430
+    assert (
+        rlflow(tmp_path / "out", "check", *given, "data.period=07:00-08:00")["count_total"] == 430
+    )
     shown = capsys.readouterr().out
     assert re.search(r"count +kfz_alle", shown)
     assert re.search(r"3 +07:00 +08:00 +car +400 +0 +0", shown)
@@ -46,7 +48,9 @@ def test_a_refusal_prints_settings_that_read_the_file(files, tmp_path, capsys, c
     settings = settings if "Most likely" in message else settings[:1]
     if total is None:
         settings.append("data.count_options.directions.2=backward")
-    assert rlflow(tmp_path / "out", "check", *files(counts), *settings)["count_total"] == (total or 5)
+    assert rlflow(tmp_path / "out", "check", *files(counts), *settings)["count_total"] == (
+        total or 5
+    )
 
 
 def test_fit_gives_every_warning_of_check(files, tmp_path, capsys):
