@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.kernels import njit
 from rlflow.core.monitor import State
 from rlflow.envs.road_network import RoadNetworkEnv
 from rlflow.envs.road_network_vector import Observations

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 
 from rlflow.baselines.scaled import Scaled
 from rlflow.core import Counts, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.errors import check_setting, checked_fit
+from rlflow.core.kernels import njit
 from rlflow.models.route_flows import RouteFlows
 
 

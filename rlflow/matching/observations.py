@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.kernels import njit
 from rlflow.core.points import Points
 from rlflow.matching.segments import Segments, distances_to_links
 from rlflow.matching.settings import Matching

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.kernels import njit
 from rlflow.matching.roads import U_TURN, RoadGraph
 from rlflow.matching.segments import Place
 

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlflow.core import Shapes
 from rlflow.core.arrays import Floats, Ints, offsets, ranges, sum_by
+from rlflow.core.kernels import njit
 
 LONGEST = 50.0  # metres; longer segments are divided, so that a grid cell finds them
 MAX_DIVISIONS = 5_000_000

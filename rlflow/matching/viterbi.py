@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.kernels import njit
 from rlflow.matching.observations import Observations
 from rlflow.matching.roads import RoadGraph
 from rlflow.matching.routes import ENTERED, Labels, SearchOrigin, arrivals

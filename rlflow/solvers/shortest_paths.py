@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import NegativeCycleError, dijkstra, johnson
 
@@ -24,6 +23,7 @@ from rlflow.core.arrays import (
     ranges,
 )
 from rlflow.core.errors import check_choice
+from rlflow.core.kernels import njit
 from rlflow.core.link_quantities import link_lengths
 
 logger = logging.getLogger(__name__)

@@ -8,11 +8,11 @@ import heapq
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rlflow.core import Network, Trips
 from rlflow.core.arrays import Floats, Ints, offsets
 from rlflow.core.fleet import Rides, Traces
+from rlflow.core.kernels import njit
 
 TIME_NOISE = 0.3  # a link takes its mean time, give or take this share
 

@@ -1,16 +1,16 @@
 """Chooses among the links that each step of a trip can mean, by dynamic programming."""
 
-import numba
 import numpy as np
 
 from rlflow.core.arrays import Bools, Ints
+from rlflow.core.kernels import njit
 
 # A break outweighs any number of U-turns, so `w w` is a repeat unless only a U-turn connects.
 U_TURN = 1
 BREAK = 2**31
 
 
-@numba.njit(cache=True)
+@njit(cache=True)
 def choose_links(
     options: Ints,
     first: Ints,
@@ -52,7 +52,7 @@ def choose_links(
     return links, doubtful
 
 
-@numba.njit(cache=True, inline="always")
+@njit(cache=True, inline="always")
 def _best(
     before: int, choices: Ints, to_go: Ints, turn_ptr: Ints, turn_to: Ints, opposite: Ints
 ) -> tuple[int, int, bool]:

@@ -15,7 +15,6 @@ from rlflow.core.link_quantities import LENGTHS, TIMES
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.features.build import build_features
 from rlflow.methods.ru_irl.estimation import Estimate, Estimation
-from rlflow.methods.ru_irl.learned import extend, linear_part
 from rlflow.methods.ru_irl.model import RuIrlModel
 from rlflow.methods.ru_irl.objective import Prior
 from rlflow.methods.ru_irl.posterior import Sampler
@@ -130,6 +129,8 @@ class RuIrl:
         )
         if self.reward == "linear":
             return model
+        from rlflow.methods.ru_irl.learned import extend, linear_part  # torch is slow to import
+
         linear = linear_part(estimate.reward, fixed, self.prior, self._priors())
         return extend(model, likelihood.trips, linear, self._reward_settings(), rng, monitor)
 

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-import torch
 
 from rlflow.core import SolverError
 from rlflow.core.arrays import Floats
@@ -79,27 +78,20 @@ class RouteObjective:
     def rewards(self, point: Floats) -> Rewards:
         return Rewards(self.fixed.first + self.first @ point, self.fixed.turns + self.turns @ point)
 
-    def _tensors(self, point: Floats, gradient: bool = False) -> list[torch.Tensor]:
-        rewards = self.rewards(point)
-        return [torch.tensor(x, requires_grad=gradient) for x in (rewards.first, rewards.turns)]
-
     def value(self, point: Floats) -> float:
         """-inf where no value function exists."""
         try:
-            total = self.likelihood.total(*self._tensors(point))
+            total = self.likelihood.evaluate(self.rewards(point)).total
         except SolverError:
             return -np.inf
-        return total.item() + self.priors.log_density(point)
+        return total + self.priors.log_density(point)
 
     def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The value, its gradient, and each trip's correction. Raises where no values exist."""
-        first, turns = self._tensors(point, gradient=True)
-        corrections = self.likelihood.corrections(first, turns)
-        total = self.likelihood.total(first, turns, corrections)
-        by_first, by_turn = torch.autograd.grad(total, [first, turns])
-        gradient = self.first.T @ by_first.numpy() + self.turns.T @ by_turn.numpy()
-        value = total.item() + self.priors.log_density(point)
-        return value, gradient + self.priors.gradient(point), corrections.detach().numpy()
+        total, corrections, by = self.likelihood.evaluate(self.rewards(point), gradient=True)
+        assert by is not None
+        gradient = self.first.T @ by.first + self.turns.T @ by.turns + self.priors.gradient(point)
+        return total + self.priors.log_density(point), gradient, corrections
 
     @cached_property
     def trip_features(self) -> Floats:
@@ -114,7 +106,7 @@ class RouteObjective:
         network, step = self.likelihood.routing.network, 0.5
         for moves in range(MAX_START_MOVES + 1):
             try:
-                self.likelihood.corrections(*self._tensors(point))
+                self.likelihood.evaluate(self.rewards(point))
                 break
             except NoValueFunctionError as error:
                 cycle = np.array(error.cycle)

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numba import njit
 from scipy.special import logsumexp
 
 from rlflow.core import InputError, Trips
 from rlflow.core.arrays import Floats, Ints, sum_by
+from rlflow.core.kernels import njit
 from rlflow.models.route_choice.ends import DestinationPrior, TripEnds
 from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.linear import Rewards

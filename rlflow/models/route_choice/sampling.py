@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from rlflow.core import SolverError, Trips
 from rlflow.core.arrays import Floats, Ints, offsets
+from rlflow.core.kernels import njit
 from rlflow.models.route_choice.routing import Routing
 from rlflow.rewards.linear import Rewards
 

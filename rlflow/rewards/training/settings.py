@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import torch
 
 from rlflow.core import InputError, Network
 from rlflow.core.errors import check_setting
@@ -68,6 +67,8 @@ def _check_device(device: str) -> None:
     kind, colon, number = device.partition(":")
     valid = kind in ("cuda", "mps") and (not colon or number.isdecimal())
     check_setting("device", repr(device), valid, "cpu, cuda, cuda:N or mps")
+    import torch
+
     found = torch.cuda.device_count() if kind == "cuda" else int(torch.backends.mps.is_available())
     if int(number or 0) >= found:
         raise InputError(

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlflow.core import Demand, InputError, Network, Nodes, Status, Trips
 from rlflow.core.arrays import Bools, Floats, Ints, check_indices, offsets, ranges, sum_by
 from rlflow.core.errors import check_setting
+from rlflow.core.kernels import njit
 from rlflow.solvers.assignment.bpr import Bpr, read_bpr
 from rlflow.solvers.shortest_paths import ShortestPaths, shortest_paths
 

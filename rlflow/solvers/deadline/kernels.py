@@ -7,9 +7,9 @@ Turns are grouped by the link that they enter: those into link ``i`` are
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlflow.core.arrays import Floats, Ints
+from rlflow.core.kernels import njit
 
 NEVER = 2**40  # the step at which an unreachable link is reached
 LOG_TINY, SAFE_SUM = -600.0, 1e-200  # a term below the first is lost in a sum above the second

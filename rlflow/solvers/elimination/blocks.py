@@ -12,12 +12,13 @@ from typing import Any, Literal
 
 import numpy as np
 from llvmlite import binding, ir  # type: ignore[import-untyped]
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from numpy.lib.stride_tricks import as_strided
 
 from rlflow.core.arrays import Bools, Floats
+from rlflow.core.kernels import njit
 
 Log = Literal[True] | None
 

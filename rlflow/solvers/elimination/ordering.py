@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pymetis
 import scipy.sparse as sp
-from numba import njit
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Ints, offsets
+from rlflow.core.kernels import njit
 
 FORWARD, BACKWARD = 0, 1  # the sides: along the arcs from an origin, against them to a destination
 

@@ -1,9 +1,9 @@
 """The compiled loops of soft value iteration. ``soft_vi`` is their interface."""
 
 import numpy as np
-from numba import njit
 
 from rlflow.core.arrays import Floats, Ints
+from rlflow.core.kernels import njit
 
 MAX_PLAIN_REWARD, SAFE_SUM = 300.0, 1e140
 
