@@ -1,17 +1,24 @@
 """The ``rlflow`` command. This module imports nothing heavy, so that help comes at once."""
 
+import atexit
+import gc
 import io
 import os
 import sys
+import threading
 from collections.abc import Sequence
 
 from rlflow import __version__
 from rlflow.cli.interrupts import Interrupts
 from rlflow.cli.usage import COMMANDS, usage
 
+START_SECONDS = 10.0
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status: 2 for bad input."""
+    if arguments is None:  # the process is ours
+        _spare_the_collector()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # cp1252, say, cannot spell every path
@@ -39,3 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if not (interrupts.received or isinstance(error, KeyboardInterrupt)):
                 raise
             return interrupts.report(*getattr(error, "__notes__", ()))
+
+
+def _spare_the_collector() -> None:
+    """Imports make many objects and no garbage. Searching them is a fifth of a small run."""
+    restore = threading.Timer(START_SECONDS, gc.set_threshold, gc.get_threshold())
+    restore.daemon = True
+    restore.start()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

@@ -17,9 +17,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import joblib
 from hydra.core.hydra_config import HydraConfig
-from joblib.externals.loky import ProcessPoolExecutor
 from omegaconf import DictConfig, OmegaConf
 
 from rlflow.cli.compose import compose
@@ -54,6 +52,8 @@ def executor(flags: Sequence[str], overrides: Mapping[str, str]) -> Iterator[Exe
     kind = settings.pop("_target_").rpartition(".")[2].removesuffix("Launcher").lower()
     check_choice("the launcher", kind, ("basic", "joblib", "slurm", "local"))
     if kind == "joblib":
+        import joblib
+
         check_setting("launcher.n_jobs", 0, settings["n_jobs"] != 0, "above 0, or -1 for all cores")
         with Processes(joblib.effective_n_jobs(settings["n_jobs"])) as processes:
             yield processes
@@ -78,6 +78,8 @@ class Processes:
     """joblib's workers, each in a pool of its own, since a killed worker breaks its whole pool."""
 
     def __init__(self, workers: int) -> None:
+        import joblib
+
         threads, limit = (
             max(joblib.cpu_count() // workers, 1),
             os.environ.get("OMP_NUM_THREADS", ""),
@@ -85,8 +87,8 @@ class Processes:
         if limit.isdecimal() and 0 < int(limit) < threads:
             threads = int(limit)
         self._workers, self._environment = workers, worker_environment(threads)
-        self._idle: list[ProcessPoolExecutor] = []
-        self._busy: dict[Future[Any], tuple[int, ProcessPoolExecutor]] = {}
+        self._idle: list[Any] = []
+        self._busy: dict[Future[Any], tuple[int, Any]] = {}
 
     def __enter__(self) -> "Processes":
         return self
@@ -107,7 +109,9 @@ class Processes:
         while self._busy:
             yield self._next_result()
 
-    def _new_pool(self) -> ProcessPoolExecutor:
+    def _new_pool(self) -> Any:
+        from joblib.externals.loky import ProcessPoolExecutor
+
         return ProcessPoolExecutor(
             1, timeout=IDLE_SECONDS, initializer=ignore_ctrl_c, env=self._environment
         )
@@ -137,6 +141,8 @@ class Submitit:
 
     def run(self, tasks: Sequence[Task], logs: Path) -> Iterator[tuple[int, Any]]:
         """An interrupted command cancels its jobs."""
+        import joblib
+
         threads = self.settings["cpus_per_task"] or 1
         # Slurm has a queue, but the local executor would start everything at once.
         room = max(joblib.cpu_count() // threads, 1) if self.cluster == "local" else len(tasks)

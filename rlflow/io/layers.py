@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # loads scipy.spatial, which is slow, on first use
 import shapely
-from scipy.spatial import KDTree
 from shapely.geometry import shape
 
 from rlflow.core import InputError
@@ -156,10 +156,10 @@ def _rows_of_cells(
     if min(columns, lines) > 1 and columns * lines == len(given):
         spacing = (np.ptp(xy, axis=0) / [columns - 1, lines - 1]).max()
         if spacing > cell:
-            distance, rows = KDTree(xy).query(centres, p=np.inf)
+            distance, rows = scipy.spatial.KDTree(xy).query(centres, p=np.inf)
             near = distance <= (spacing + cell) / 2
             return rows[near], np.flatnonzero(near)
-    _, cells = KDTree(centres).query(xy + 1e-9 * cell)  # a border has one owner
+    _, cells = scipy.spatial.KDTree(centres).query(xy + 1e-9 * cell)  # a border has one owner
     inside = np.abs(xy - centres[cells]).max(axis=1) <= cell * (0.5 + 1e-9)
     table.warn(~inside, "left out rows that lie outside the tracks' grid")
     return np.flatnonzero(inside), cells[inside]

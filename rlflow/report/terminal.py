@@ -1,9 +1,20 @@
 """The summary of a run, and its progress, on a terminal."""
 
+from datetime import timedelta
+
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    Task,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Table
+from rich.text import Text
 
 from rlflow.report.page import MAX_ROWS, Page, format_value, is_textual
 
@@ -39,6 +50,22 @@ def print_summary(page: Page, closing: str) -> None:
     console.print(f"\n{closing}")
 
 
+class TimeLeft(ProgressColumn):
+    """From the mean pace. Rich's own column forgets it when a step takes half a minute.
+
+    A task has the fields ``first``, where it began or resumed, and ``at``, when it last moved.
+    """
+
+    def render(self, task: Task) -> Text:
+        steps = task.completed - task.fields.get("first", 0)
+        if task.total is None or task.start_time is None or steps <= 0:
+            return Text("")
+        now = task.get_time()
+        at = task.fields.get("at", now)
+        left = (at - task.start_time) / steps * (task.total - task.completed) - (now - at)
+        return Text(f"about {timedelta(seconds=round(left))} left" if left > 0.5 else "")
+
+
 def progress_bar() -> Progress:
     """A bar that vanishes when done, and shows nothing when the output is not a terminal."""
     console = _console(stderr=True)
@@ -46,6 +73,7 @@ def progress_bar() -> Progress:
     return Progress(
         *columns,
         TimeElapsedColumn(),
+        TimeLeft(),
         console=console,
         transient=True,
         disable=not console.is_terminal,

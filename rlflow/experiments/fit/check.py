@@ -25,6 +25,7 @@ class Check(Job):
     """Read the data as a fit would, and describe it."""
 
     command: ClassVar[str] = "check"
+    tracked_offline: ClassVar[bool] = False  # W&B would take longer than the check
 
     data: Any = None
 

@@ -19,6 +19,7 @@ import yaml
 
 from rlflow import __version__
 from rlflow.core.errors import check_setting
+from rlflow.core.kernels import watching_compilation
 from rlflow.experiments.run import folder
 from rlflow.experiments.run.executor import SERIAL, Executor, Failure, write_failures
 from rlflow.experiments.run.monitor import RunMonitor
@@ -52,6 +53,7 @@ class Job(ABC):
 
     command: ClassVar[str]
     has_tasks: ClassVar[bool] = False  # whether it has work for ``run.executor``
+    tracked_offline: ClassVar[bool] = True  # whether it has anything to sync later
     after_fit: ClassVar[tuple[str, ...]] = ()  # settings that leave the fitted model as it is
 
     out: str | None = None  # by default a new folder under outputs/
@@ -96,6 +98,7 @@ class Run:
         self.due = ["metrics.json", "report.html"]  # the files without which it is unfinished
         stack.enter_context(self._telling_what_is_kept())
         self.monitor = RunMonitor(stack.enter_context(progress_bar()), job.checkpoint_seconds)
+        stack.enter_context(watching_compilation(self.monitor.compiling))
         self.executor = executor
         self.metrics: dict[str, Any] = {}
         self.failures: list[Failure] = []
@@ -120,7 +123,10 @@ class Run:
         config = {**self.settings, "versions": _versions(), "inputs": checksums}
         text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
         folder.write_atomically(self.folder / "config.yaml", text.encode())
-        tracking = track(self._job.wandb, self.folder, self.out.name, config)
+        wandb = self._job.wandb
+        if wandb.mode == "offline" and not self._job.tracked_offline:
+            wandb = replace(wandb, mode="disabled")
+        tracking = track(wandb, self.folder, self.out.name, config)
         self._tracker = self._stack.enter_context(tracking)
         self.monitor.attach(self._tracker, self.checkpoints / "fit.safetensors")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import safetensors.numpy
-from rich.progress import Progress
+from rich.progress import Progress, TaskID
 
 from rlflow.core import InputError
 from rlflow.core.monitor import Monitor, State
@@ -23,6 +23,9 @@ class RunMonitor(Monitor):
     def __init__(self, bar: Progress, seconds: float) -> None:
         self._bar, self._seconds, self._tracker = bar, seconds, Tracker()
         self._task, self._saved_at = "", time.monotonic()
+        self._done = 0
+        self._shown: TaskID | None = None
+        self._compiling: TaskID | None = None
         self.curves: list[tuple[int, dict[str, float]]] = []
 
     def attach(self, tracker: Tracker, checkpoint: Path) -> None:
@@ -34,12 +37,21 @@ class RunMonitor(Monitor):
         self._tracker.curves(step, values)
 
     def progress(self, task: str, done: int, total: int | None = None) -> None:
-        if task != self._task:
-            for old in self._bar.task_ids:
-                self._bar.remove_task(old)
-            self._task = task
-            self._bar.add_task(task, total=total)
-        self._bar.update(self._bar.task_ids[0], completed=done)
+        if self._shown is None or task != self._task or done < self._done:  # or it starts over
+            if self._shown is not None:
+                self._bar.remove_task(self._shown)
+            self._task, self._shown = task, self._bar.add_task(task, total=total, first=done)
+        self._done = done
+        self._bar.update(self._shown, completed=done, total=total, at=time.monotonic())
+
+    def compiling(self, done: int, total: int) -> None:
+        """A line of its own, under that of the task that waits for the kernel."""
+        if self._compiling is None:
+            self._compiling = self._bar.add_task("Compiling kernels, once", total=total)
+        self._bar.update(self._compiling, completed=done, at=time.monotonic())
+        if done == total:
+            self._bar.remove_task(self._compiling)
+            self._compiling = None
 
     def checkpoint_due(self) -> bool:
         return time.monotonic() - self._saved_at >= self._seconds

@@ -53,9 +53,11 @@ class Tracker:
             with _as_warning(f"the table {name}"):
                 import wandb
 
-                logged = wandb.Table(dataframe=table)
+                logged = wandb.Table(dataframe=table.iloc[: 0 if self._run.offline else None])
                 if self._run.offline:
-                    # A file of the run. An artifact would be staged elsewhere, by absolute path.
+                    # A file of the run, which needs no types. An artifact would be staged
+                    # elsewhere, by absolute path.
+                    logged.data = table.to_numpy(object).tolist()
                     logged.bind_to_run(self._run, name, 0)
                 self._run.log({name: logged})
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # loads scipy.spatial, which is slow, on first use
 
 from rlflow.core import InputError, Network, Shapes
 from rlflow.core.arrays import Bools, Floats, Ints
@@ -132,7 +132,9 @@ def _surroundings(
     known = np.flatnonzero((np.abs(points) < 1e12).all(axis=1))
     reach = np.hypot(*steps.T) / 2 + radius
     pieces: list[list[int]] = [[] for _ in points]
-    for piece, near in enumerate(KDTree(points[known]).query_ball_point(starts + steps / 2, reach)):
+    for piece, near in enumerate(
+        scipy.spatial.KDTree(points[known]).query_ball_point(starts + steps / 2, reach)
+    ):
         for station in near:
             pieces[known[station]].append(piece)
     return [

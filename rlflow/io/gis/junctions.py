@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import scipy  # loads scipy.spatial, which is slow, on first use
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.io.roads.options import NetworkOptions
@@ -48,7 +48,7 @@ def join_ends(lines: list[Floats], crs: str | None, options: NetworkOptions, pat
     points = in_metres(shapes.points, crs, shapes.points[0])
     tips = np.stack([shapes.ptr[:-1], shapes.ptr[1:] - 1], axis=1).ravel()
     places, place = np.unique(points[tips], axis=0, return_inverse=True)
-    tree = KDTree(places)
+    tree = scipy.spatial.KDTree(places)
     pairs = tree.query_pairs(options.tolerance, output_type="ndarray")
     graph = sp.csr_array((np.ones(len(pairs)), pairs.T), shape=(len(places),) * 2)
     size, node = connected_components(graph, directed=False)

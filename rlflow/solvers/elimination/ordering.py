@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
 import scipy.sparse as sp
 
 from rlflow.core import InputError
 from rlflow.core.arrays import Floats, Ints, offsets
 from rlflow.core.kernels import njit
+from rlflow.solvers.partitioning import elimination_ranks
 
 FORWARD, BACKWARD = 0, 1  # the sides: along the arcs from an origin, against them to a destination
 
@@ -112,11 +112,7 @@ def _postordered_dissection(size: int, tail: Ints, head: Ints) -> tuple[Ints, In
     """Each vertex's rank and each rank's parent, in an order that keeps subtrees together."""
     apart = tail != head
     graph = sp.csr_array((np.ones(apart.sum()), (tail[apart], head[apart])), shape=(size, size))
-    graph = graph + graph.T
-    rank = np.arange(size)
-    if graph.nnz:
-        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-        rank = np.array(pymetis.nested_dissection(adjacency)[1], dtype=np.int64)
+    rank = elimination_ranks(graph + graph.T)
     low, high = np.minimum(rank[tail], rank[head]), np.maximum(rank[tail], rank[head])
     order = np.argsort(high)
     parent = np.full(size, -1)

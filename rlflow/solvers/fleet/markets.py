@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pymetis
 import scipy.sparse as sp
 
 from rlflow.core import InputError, Network
@@ -15,6 +14,7 @@ from rlflow.core.ride_mdp import Destinations, RideMDP
 from rlflow.core.stored import stored
 from rlflow.solvers.fleet.pickups import fit_pickups
 from rlflow.solvers.fleet.tally import SLOT, Tally, zone_of
+from rlflow.solvers.partitioning import equal_parts
 
 SHORTEST_LINK = 0.5 / 60  # minutes. Times in whole seconds make short links take none.
 
@@ -93,9 +93,7 @@ def districts(network: Network) -> Ints:
     moves = network.turn_from != network.turn_to
     pairs = network.turn_from[moves], network.turn_to[moves]
     graph = sp.csr_array((np.ones(moves.sum()), pairs), shape=(size, size))
-    graph = sp.csr_array(graph + graph.T)
-    parts = pymetis.part_graph(count, pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.unique(parts.vertex_part, return_inverse=True)[1]
+    return equal_parts(sp.csr_array(graph + graph.T), count)
 
 
 def _link_minutes(tally: Tally) -> Floats:
