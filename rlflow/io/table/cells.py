@@ -13,6 +13,7 @@ HARMLESS = re.compile(r"-[\w#.]*|-[\d.]+[eE][+-]\d+")
 ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 
 
+@lru_cache(4096)
 def column_name(header: str) -> str:
     """A header in lower case, with underscores between its words.
 
