@@ -1,7 +1,6 @@
 """Logs of number-plate sightings, cut into trips from sensor to sensor."""
 
 import logging
-import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,11 +10,10 @@ import pandas as pd
 from rlflow.core import InputError, Trips
 from rlflow.core.arrays import Floats, Ints, Texts, offsets
 from rlflow.core.errors import check_setting
-from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table, read_table
 from rlflow.io.table.columns import Mapped, read_columns
 from rlflow.io.table.times import read_times, refuse_spreadsheet_days, with_dates
-from rlflow.io.trips.keys import one_spelling
+from rlflow.io.trips.keys import note_lookalikes, one_spelling
 from rlflow.io.trips.stamps import with_plain_times
 
 VEHICLE = ("vehicle_id", "vehicle", "car_id", "plate")
@@ -42,7 +40,7 @@ def read_sightings(
     """
     table, sensor, vehicle_ids, times = read_log(path, columns)
     sensors, sensor_ids = pd.factorize(table.ids(sensor), sort=True)
-    _note_lookalikes(sensor_ids, table.path)
+    note_lookalikes(sensor_ids, "sensors", table.path)
     trips = cut_into_trips(vehicle_ids, sensors, times, max_gap, min_sightings)
     if not len(trips):
         raise InputError(
@@ -68,19 +66,6 @@ def read_log(path: str | Path, columns: Mapped | None = None) -> tuple[Table, st
     table.refuse(np.isnan(times), lambda _: f"{time} is empty")
     refuse_spreadsheet_days(table, time, times)
     return table, sensor, one_spelling(table, vehicle), times
-
-
-def _note_lookalikes(sensor_ids: Texts, path: Path) -> None:
-    """No list of sensors checks a log, so a second spelling would pass for another sensor."""
-    first: dict[str, str] = {}
-    pairs = []
-    for name in sensor_ids:
-        key = without_zero_fraction(unicodedata.normalize("NFKC", name)).casefold().rstrip(".")
-        if first.setdefault(key, name) != name:
-            pairs.append((first[key], name))
-    if pairs:
-        message = "%s: %d sensors are spelt almost as another, such as %r and %r, and stay apart"
-        logger.warning(message, path, len(pairs), *pairs[0])
 
 
 def cut_into_trips(

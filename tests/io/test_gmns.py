@@ -139,3 +139,9 @@ def test_real_networks_round_trip(shared, tmp_path, name, links):
     network = read_network(shared(name))
     assert network.num_links == links
     assert_round_trip(network, tmp_path)
+
+
+def test_a_centroid_is_one_however_the_word_is_typed(gmns):
+    nodes = "node_id,node_type / A,Centroid. / B,signal / C,\uff43entroid"
+    network = gmns(link="link_id,from_node_id,to_node_id / a,A,B / b,B,C", node=nodes)
+    assert network.nodes.centroid.tolist() == [True, False, True]

@@ -25,7 +25,7 @@ from rlflow.io.roads.options import LINK as WHOLE_LINK
 from rlflow.io.roads.projection import WGS84, checked_crs
 from rlflow.io.roads.shapes import end_points, join_lines, read_shapes
 from rlflow.io.table import Table, read_table
-from rlflow.io.table.cells import column_key, quoted
+from rlflow.io.table.cells import column_key, keyword, quoted
 from rlflow.io.table.columns import ENDS, LAT, LINK, LON, name_ends, read_columns, rename
 
 logger = logging.getLogger(__name__)
@@ -196,7 +196,7 @@ def _read_nodes(links: Table, files: dict[str, Path]) -> tuple[Nodes | None, str
 
 
 def _marked(table: Table, column: str, words: tuple[str, ...]) -> Bools:
-    texts = [without_zero_fraction(text.lower()) for text in table.optional(column)]
+    texts = [without_zero_fraction(keyword(text)) for text in table.optional(column)]
     return pd.Index(texts, dtype=object).isin(words)
 
 

@@ -30,8 +30,13 @@ def column_key(header: str) -> str:
 
 
 def plain_spelling(text: str) -> str:
-    """What texts that look the same share, whatever their spaces and stored accents."""
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    """What texts that look the same share, whatever their spaces, width and stored accents."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def keyword(text: str) -> str:
+    """What a word keeps however it is typed: in any case or width, with or without a full stop."""
+    return plain_spelling(text).casefold().rstrip(".")
 
 
 def with_leading_minus(texts: Texts) -> Texts:

@@ -1,7 +1,7 @@
 """Which rows of a table are one trip. Its key may span several columns."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from rlflow.core.arrays import Floats, Ints, Texts
 from rlflow.core.periods import DAY
+from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table
-from rlflow.io.table.cells import column_key, plain_spelling, quoted
+from rlflow.io.table.cells import column_key, keyword, plain_spelling, quoted
 from rlflow.io.table.columns import Mapped, Usual, read_columns
 from rlflow.io.table.dialect import Required
 from rlflow.io.table.numbers import MISSING, is_number, parse_number
@@ -84,10 +85,30 @@ def has_dates(table: Table) -> bool:
 
 
 def one_spelling(table: Table, column: str) -> Texts:
-    """Ids that differ only in the kind of a space, or in how an accent is stored, are one."""
-    codes, texts = pd.factorize(table.ids(column))
+    """Ids that differ only in the kind of a space, in width or in a stored accent are one."""
+    table.ids(column)
+    ids = _first_spellings(table, column, plain_spelling)
+    note_lookalikes(pd.unique(ids), f"values of {column}", table.path)
+    return ids
+
+
+def note_lookalikes(ids: Texts, kind: str, path: Path) -> None:
+    """No list checks these ids, so a second spelling would pass for another vehicle or sensor."""
     first: dict[str, str] = {}
-    same = np.array([first.setdefault(plain_spelling(text), text) for text in texts], dtype=object)
+    pairs = []
+    for name in ids:
+        key = without_zero_fraction(keyword(name))
+        if first.setdefault(key, name) != name:
+            pairs.append((first[key], name))
+    if pairs:
+        message = "%s: %d %s are spelt almost as another, such as %r and %r, and stay apart"
+        logger.warning(message, path, len(pairs), kind, *pairs[0])
+
+
+def _first_spellings(table: Table, column: str, shared: Callable[[str], str]) -> Texts:
+    codes, texts = pd.factorize(table.text(column))
+    first: dict[str, str] = {}
+    same = np.array([first.setdefault(shared(text), text) for text in texts], dtype=object)
     table.warn((same != texts)[codes], f"took a {column} for an earlier one that looks the same")
     return same[codes]
 
@@ -124,7 +145,7 @@ def runs_one_way(group: Ints, times: Floats) -> bool:
 
 def _filled(table: Table, column: str, trip: Ints) -> Texts:
     """An empty cell stands for the value above it in its trip, or else below."""
-    values = table.text(column)
+    values = _first_spellings(table, column, keyword)
     if (values != "").all():
         return values
     filled = pd.Series(values, dtype=object).where(values != "").groupby(trip).ffill()

@@ -17,8 +17,9 @@ logger = logging.getLogger(__name__)
 
 COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[ T]?([0-2]\d)([0-5]\d)([0-5]\d)?")
 YEAR_LAST = re.compile(r"^(\d\d?)[./-](\d\d?)[./-](\d{2,4})")
+SERIAL_DATE = re.compile(r"[345]\d{4}([.,]0+)?")
 DAYS_TO_1970 = 25_569  # as a spreadsheet counts
-FASTEST = 0.008  # seconds between two frames of a fast camera; as days, 11.5 minutes
+FASTEST = 120  # frames a second
 
 
 def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Table:
@@ -26,6 +27,9 @@ def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Ta
 
     Without a ``unit``, the size of a time since 1970 shows its own.
     """
+    if "date" in table and len(table) and SERIAL_DATE.fullmatch(table.text("date")[0]):
+        days = _written(table, "date", table.numbers("date"), "days")
+        table = table.assign(date=days.astype("U10").astype(object))
     firsts = {
         name: next((text for text in table.text(name) if text.lower() not in MISSING), "")
         for name in columns
@@ -44,9 +48,12 @@ def with_plain_times(table: Table, *columns: str, unit: str | None = None) -> Ta
     if unit is None and all(re.fullmatch(r"\d{1,4}([.,]\d*)?|\d{6,11}", firsts[n]) for n in names):
         return table  # seconds, as most are: a large table need not be parsed twice
     values = {name: table.numbers(name) for name in names}
-    unit = unit or _unit_of(np.concatenate(list(values.values())))
-    if unit == "s":
-        return table
+    if unit is None:
+        unit = _unit_of(np.concatenate(list(values.values())))
+        if unit == "s":
+            return table
+    elif unit == "s":  # finer digits would be taken for a sign of a spreadsheet's days
+        values = {name: seconds.round(3) for name, seconds in values.items()}
     logger.info("%s: read %s in the unit %r", table.path, " and ".join(names), unit)
     return table.assign(**{name: _written(table, name, values[name], unit) for name in names})
 
@@ -86,12 +93,17 @@ def _expanded(cells: Texts) -> Texts:
 def _unit_of(values: Floats) -> str:
     known = np.unique(values[np.isfinite(values)])
     if like_spreadsheet_days(known) and len(known) > 1:
-        # As seconds they are finer than any logger's clock, and as days they are whole seconds.
-        fine = (np.abs(known - known.round(3)) > 1e-6).any() and np.diff(known).min() < FASTEST
-        whole = (np.abs(known * DAY - (known * DAY).round()) < 1e-3).all()
-        return "days" if fine and whole else "s"
+        # As days they are whole seconds, and as seconds they fit no clock's or camera's ticks.
+        rates = (1000, *range(FASTEST // 2, FASTEST + 1))
+        days = are_whole(known * DAY) and not any(are_whole(known * rate) for rate in rates)
+        return "days" if days else "s"
     size = np.median(known) if known.size else 0
     return next((name for name, per in PER_SECOND.items() if size / per <= IN_MILLISECONDS), "s")
+
+
+def are_whole(values: Floats) -> bool:
+    """Whether all known values are whole numbers, but for the rounding of their digits."""
+    return not (np.abs(values - values.round()) >= 1e-3).any()
 
 
 def _written(table: Table, column: str, values: Floats, unit: str) -> Texts:

@@ -15,8 +15,14 @@ from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets, ranges
 from rlflow.core.periods import DAY
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
-from rlflow.io.table.times import is_clock, read_times, refuse_days_in_trips
+from rlflow.io.table.times import (
+    is_clock,
+    read_times,
+    refuse_days_in_trips,
+    refuse_spreadsheet_days,
+)
 from rlflow.io.trips.keys import warn_of_hidden_key
+from rlflow.io.trips.stamps import are_whole
 
 logger = logging.getLogger(__name__)
 
@@ -178,6 +184,8 @@ def _wide(table: Table, column: str, network: Network) -> Sequences:
     if "time" in table and any(table.text("time")):
         times = np.full(len(codes), np.nan)
         times[ptr[:-1]] = read_times(table, "time")
+        if are_whole(times[ptr[:-1]] * DAY):  # a simulation's departures have fine digits too
+            refuse_spreadsheet_days(table, "time", times[ptr[:-1]])
     return Sequences(
         table, of_nodes, labels, codes, ptr, ids, weights, None, times, from_labels, from_codes
     )

@@ -22,6 +22,8 @@ def paths(trips):
         ("household_id,person_id,trip,link / h,1,1,a / i,1,1,b", {"h/1": "a", "i/1": "b"}),
         ("day,trip_id,link_id,time / 1,t,a,50 / 2,t,b,60", {"1/t": "a", "2/t": "b"}),
         ("day,trip_id,link_id,time / 1,t,a,23:59 / 2,t,b,00:01", {"t": "ab"}),
+        ("bus_id,trip_id,link_id / X,1,a / x.,1,b", {"1": "ab"}),
+        ("trip_id,link_id / ＡＢ,a / AB,b", {"ＡＢ": "ab"}),
         ("trip_id,link_id / Bus 1,a / Bus\u00a01,b", {"Bus 1": "ab"}),
     ],
 )
@@ -77,3 +79,27 @@ def test_the_frames_of_a_camera_are_no_spreadsheet_days(write):
 def test_a_setting_says_whether_the_day_comes_first(write, order, start):
     path = write("trip_id,link_id,time / t,a,5/6/2024 1:00 PM")
     assert read_trips(path, ROADS, options=TripOptions(date_order=order)).times.tolist() == [start]
+
+
+def test_ids_in_another_case_stay_apart_with_a_warning(write, caplog):
+    assert paths(read_trips(write("trip_id,link_id / t,a / T,b"), ROADS)) == {"t": "a", "T": "b"}
+    assert "spelt almost as another, such as 't' and 'T'" in caplog.text
+
+
+def test_departures_as_a_spreadsheets_days(write):
+    path = write("trip_id,path,time / t,a,45418.5427083333 / u,a,45420.5")
+    assert read_trips(path, ROADS).times.tolist() == [1_715_000_490, 1_715_169_600]
+    path = write("trip_id,path,date,time / t,a,45418,13:01:30 / u,a,45420,12:00")
+    assert read_trips(path, ROADS).times.tolist() == [1_715_000_490, 1_715_169_600]
+
+
+def test_thirds_could_be_days_or_seconds(write):
+    path = write("trip_id,path,time / t,a,45418.3333333333 / u,a,45420.5")
+    with pytest.raises(InputError, match=r"row 2: .*spreadsheet's count of days"):
+        read_trips(path, ROADS)
+    assert read_trips(path, ROADS, options=TripOptions("s")).times.tolist() == [45418.333, 45420.5]
+
+
+def test_a_simulations_departures_are_seconds(write):
+    path = write("trip_id,path,time / t,a,28800.123457 / u,a,28803.7654")
+    assert read_trips(path, ROADS).times.tolist() == [28800.123457, 28803.7654]
