@@ -197,6 +197,8 @@ MOVED = {
     "experiments.fitting:parameters": "core.calls:parameters",
     "experiments.fitting:Value": "core.calls:Value",
     "io.times:DAY": "core.periods:DAY",
+    "io.demand:TOTAL_TOLERANCE": "io.matrices.read:TOTAL_TOLERANCE",
+    "io.demand:VOLUMES": "io.matrices.read:VOLUMES",
     "io.gis.network:CODES": "io.roads.directions:ONE_WAY",
     "io.gis.network:GEOFABRIK": "io.roads.directions:FROM_TO",
     "io.gmns:FALSE": "io.roads.directions:FALSE",

@@ -65,7 +65,7 @@ def _in_period(table: Table, period: Period) -> tuple[Table, Floats, Floats, Flo
     begin, end = windows
     table.refuse(np.isnan(end - begin), lambda _: "the period is empty, unlike in other rows")
     end = np.where(end <= begin, end + DAY, end)
-    valid = (end > begin) & (end <= begin + DAY)
+    valid = (end > begin + 0.5) & (end <= begin + DAY)
     table.refuse(~valid, lambda _: "the period must end after it begins, and within a day")
     period = period if begin.max() > 365 * DAY else replace(period, days=[])
     inside = period.seconds_within(begin, end)
