@@ -1,6 +1,7 @@
 """Run a job or a sweep, and turn what went wrong into an exit status."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from rlflow.cli.compose import compose_job, explained
 from rlflow.cli.launchers import executor, is_launcher_key
 from rlflow.cli.sweeps import plan_sweep
 from rlflow.core import InputError, RlflowError
+from rlflow.core.kernels import private_cache
 from rlflow.experiments.run.executor import SERIAL, with_notes
 from rlflow.experiments.run.folder import new_folder_name
 from rlflow.experiments.run.job import Result
@@ -28,6 +30,7 @@ ONLY_PRINT = ("--cfg", "-c", "--info", "-i")
 
 def launch(command: str, arguments: Sequence[str]) -> int:
     """The status is 2 for bad input, and 1 if a job or a cell failed for another reason."""
+    _house_matplotlib()
     try:
         flags, overrides = prepare(command, arguments)
         is_sweep = MULTIRUN & set(flags) or any(key.startswith("sweep") for key in overrides)
@@ -46,6 +49,13 @@ def launch(command: str, arguments: Sequence[str]) -> int:
     if not result.failures:
         return 0
     return 2 if all(failure.refused for failure in result.failures) else 1
+
+
+def _house_matplotlib() -> None:
+    """Without a home folder it would complain, and list the fonts anew in every run."""
+    home = os.path.expanduser("~")  # noqa: PTH111 (pathlib raises for a user with no name)
+    if not os.access(home, os.W_OK) and (folder := private_cache()):
+        os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
 
 
 def _run_job(command: str, flags: list[str], overrides: dict[str, str]) -> Result:

@@ -41,7 +41,7 @@ class LazyKernel:
         numba = _numba()
         with suppress(RuntimeError):  # neither the install nor the home folder can hold a cache
             return numba.njit(**self._options)(self.py_func)
-        if folder := _private_folder():
+        if folder := private_cache():
             numba.config.CACHE_DIR = str(folder)
             with suppress(RuntimeError):
                 return numba.njit(**self._options)(self.py_func)
@@ -58,11 +58,11 @@ def watching_compilation(watcher: Watcher) -> Iterator[None]:
         _watchers.remove(watcher)
 
 
-def _private_folder() -> Path | None:
+def private_cache() -> Path | None:
     """In the temporary folder. A cache holds code, so no one else may be able to write to it."""
     with suppress(OSError):
         user = os.getuid() if hasattr(os, "getuid") else None  # Windows has one for each user
-        folder = Path(tempfile.gettempdir(), f"rlflow-kernels-{user}")
+        folder = Path(tempfile.gettempdir(), f"rlflow-cache-{user}")
         folder.mkdir(mode=0o700, exist_ok=True)
         found = folder.lstat()
         if user is None or (found.st_uid == user and not found.st_mode & 0o022):

@@ -26,7 +26,9 @@ class PublicFile:
 @cache
 def registry() -> dict[str, PublicFile]:
     """Every file that can be fetched, by its path in the cache."""
-    sources = tomllib.loads(resources.files("rlflow.io").joinpath("download.toml").read_text())
+    sources = tomllib.loads(
+        resources.files("rlflow.io").joinpath("download.toml").read_text("utf-8")
+    )
     return {
         f"{folder}/{path}": PublicFile(
             f"{HOST}/{source['repository']}/{source['commit']}/{path}", sha256

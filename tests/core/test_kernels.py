@@ -43,7 +43,7 @@ def kernels(tmp_path, monkeypatch):
 def test_the_cache_falls_back_on_a_temporary_folder_if_it_is_private(
     kernels, tmp_path, mode, cached
 ):
-    folder = tmp_path / f"tmp/rlflow-kernels-{os.getuid()}"
+    folder = tmp_path / f"tmp/rlflow-cache-{os.getuid()}"
     folder.mkdir()
     folder.chmod(mode)
     assert kernels.odd(3) == 7

@@ -157,7 +157,7 @@ def _read(
     warnings, seconds = {}, 0.0
     kept.mkdir()
     for one in (one for one in plan if one.path.exists()):
-        record = json.loads(Path(shutil.copy(one.path, kept)).read_text())
+        record = json.loads(Path(shutil.copy(one.path, kept)).read_bytes())
         outcomes.setdefault(one.cell, []).append(record["outcome"])
         seconds += record["seconds"]
         for note, level in record["notes"].items():

@@ -81,6 +81,7 @@ class Job(ABC):
         folder.refuse_if_used(out)
         with collected_notes() as notes, ExitStack() as stack:
             run = Run(self, out, choices, stack, executor)
+            run.monitor.progress("Reading", 0)
             page = self.work(run)
             settings = {key: x for key, x in flatten(run.settings).items() if x is not None}
             page = replace(page, notes=[*notes, *page.notes], settings=settings)
@@ -127,8 +128,10 @@ class Run:
         if wandb.mode == "offline" and not self._job.tracked_offline:
             wandb = replace(wandb, mode="disabled")
         tracking = track(wandb, self.folder, self.out.name, config)
+        self.monitor.clear()  # W&B may ask for a login
         self._tracker = self._stack.enter_context(tracking)
         self.monitor.attach(self._tracker, self.checkpoints / "fit.safetensors")
+        self.monitor.progress(f"Running {self._job.command}", 0)
 
     def kept(self) -> str:
         """Where the fitted model is and what is missing, if the run were to stop now."""

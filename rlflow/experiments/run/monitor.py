@@ -38,11 +38,16 @@ class RunMonitor(Monitor):
 
     def progress(self, task: str, done: int, total: int | None = None) -> None:
         if self._shown is None or task != self._task or done < self._done:  # or it starts over
-            if self._shown is not None:
-                self._bar.remove_task(self._shown)
+            self.clear()
             self._task, self._shown = task, self._bar.add_task(task, total=total, first=done)
         self._done = done
         self._bar.update(self._shown, completed=done, total=total, at=time.monotonic())
+
+    def clear(self) -> None:
+        """Show no task until the next one reports."""
+        if self._shown is not None:
+            self._bar.remove_task(self._shown)
+            self._shown = None
 
     def compiling(self, done: int, total: int) -> None:
         """A line of its own, under that of the task that waits for the kernel."""
