@@ -11,11 +11,11 @@ from rlflow.core.errors import check_choice
 from rlflow.core.plugins import is_class_path
 from rlflow.datasets.files import Files
 
-PATH_KEYS = {"out", "model", "runs", "reuse", "changes"}
+PATH_KEYS = {"out", "model", "runs", "reuse", "changes", "add"}
 PATH_KEYS |= {f"data.{name}" for name in ("network", "layers", "sensors", *Files.kinds())}
 ID_KEYS = {"close", "between", "link", "fleet.links"}
 # A file's own words, such as the column "Flow (Veh/h)" or the link 1e3.
-TEXT_KEYS = re.compile(r"data\.(count_columns\..+|count_options\.(sites|(given|where)\..+))")
+TEXT_KEYS = re.compile(r"growth|data\.(count_columns\..+|count_options\.(sites|(given|where)\..+))")
 MULTIRUN = {"-m", "--multirun"}
 FLAGS_WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
 
@@ -42,7 +42,7 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
             TEXT_KEYS.fullmatch(key) and value and ("," not in value or not MULTIRUN & {*arguments})
         ):
             overrides[key] = _quoted(key, value)
-        elif key in ID_KEYS:
+        elif key in ID_KEYS or (command, key) == ("compare", "runs"):
             overrides[key] = _quoted_ids(key, value)
         else:
             overrides[key] = _quoted(key, value) if key in PATH_KEYS else value

@@ -15,9 +15,10 @@ COMMANDS = {
     "predict": ("model=RUN data.trips=PATH", "the next link and the destination of partial trips"),
     "sample": ("model=RUN [n=1000] [data.demand=PATH]", "synthetic trips"),
     "whatif": (
-        "model=RUN [close=[ID,ID]] [changes=PATH] [data.demand=PATH] [congestion=true]",
+        "model=RUN [close=[ID,ID]] [changes=PATH] [add=PATH] [growth=1.2]",
         "the flows after a change",
     ),
+    "compare": ("runs=[RUN,RUN]", "the differences between two runs' flows"),
     "route": ("model=RUN between=[ID,ID]", "the most likely route from one link to another"),
     "volumes": ("model=RUN [link=ID]", "turning volumes, trips' ends, and what feeds a link"),
     "example": ("out=DIR", "write the files of a generated city, to try things on"),

@@ -75,6 +75,9 @@ METRES = _spelt(
         "mi mile miles": MILE,
     }
 )
+SECONDS = _spelt(
+    {"s sec second seconds": 1, "min minute minutes": 60, "h hr hour hours": 3600},
+)
 KM_PER_HOUR = _spelt(
     {
         "km/h kph kmph kmh km/hr": 1,

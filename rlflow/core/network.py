@@ -94,6 +94,7 @@ class Network:
     geometry: Shapes | None = None  # only where links are not straight lines; see `shapes`
     crs: str | None = None  # the projection of all coordinates, such as "EPSG:4326"
     units: Mapping[str, str] = field(default_factory=dict)  # declared, by attribute name
+    capacity_per: str = "link"  # or "lane", in its file, and so in files that change it
 
     def __post_init__(self) -> None:
         freeze(self, "link_ids", object, (None,))

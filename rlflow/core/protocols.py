@@ -18,6 +18,7 @@ from rlflow.core.flows import Flows
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.network import Network
 from rlflow.core.scenario import Assigned, Scenario
+from rlflow.core.selected_trips import SelectedTrips
 from rlflow.core.status import Status
 from rlflow.core.trips import Trips
 
@@ -90,6 +91,25 @@ class HasFlows(Protocol):
     """Estimates link flows."""
 
     def flows(self) -> Flows: ...
+
+
+@runtime_checkable
+@can("list its routes")
+class HasRoutes(Protocol):
+    """Is a flow on each of a set of routes."""
+
+    @property
+    def routes(self) -> Trips:
+        """Weighted by their flows."""
+
+
+@runtime_checkable
+@can("sum over all its routes")
+class SelectsTrips(Protocol):
+    """Does select-link analysis without sampling."""
+
+    def select_trips(self, links: Ints | None) -> SelectedTrips | None:
+        """All trips, or those that use any of the links. ``None`` if its settings rule that out."""
 
 
 @runtime_checkable

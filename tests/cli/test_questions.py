@@ -137,8 +137,8 @@ def test_route_and_volumes(model, tmp_path):
     out = tmp_path / "b"
     rlflow(out, "volumes", model, "link=-4#1")
     assert flows(out, "turns") == pytest.approx([75, 25, 60, 15, 20, 5], abs=1e-3)
-    assert table(out / "demand.csv")["volume"].tolist() == pytest.approx([80, 20], abs=0.5)
-    assert flows(out, "link_flows") == pytest.approx([25, 0, 25, 20, 5], abs=0.5)
+    assert table(out / "demand.csv")["volume"].tolist() == pytest.approx([80, 20])
+    assert flows(out, "link_flows") == pytest.approx([25, 0, 25, 20, 5], abs=1e-3)
     assert table(out / "link_routes.csv")["path"].tolist() == ["007 -4#1 d", "007 -4#1 e"]
 
 
@@ -170,7 +170,8 @@ def test_bad_changes_are_refused(model, text, message, file, out, capsys):
 
 def test_a_missing_capability_gets_a_clear_message(tmp_path, out, capsys):
     rlflow(tmp_path / "fit", "method=scaled", "data.size=6")
-    assert "cannot choose routes" in refusal(capsys, out, "whatif", f"model={tmp_path / 'fit'}")
+    question = "route", "between=[1,2]", f"model={tmp_path / 'fit'}"
+    assert "cannot choose routes" in refusal(capsys, out, *question)
 
 
 def test_a_damaged_or_newer_model_is_refused(tmp_path, out, capsys):
@@ -195,3 +196,9 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path, out, capsys):
     structure.write_text(text)
     assert "arrays.safetensors" in refusal(capsys, out, "sample", f"model={tmp_path / 'm'}")
     assert "no such folder" in refusal(capsys, out, "sample", f"model={tmp_path / 'none'}")
+
+
+def test_route_choice_takes_new_links_and_growth(model, file, out):
+    path = file("link_id,from_node_id,to_node_id,travel_time\nnew,B,C,1\n")
+    rlflow(out, "whatif", model, f"add={path}", "growth=1.4")
+    assert flows(out) == pytest.approx([140, 60, 20, 112, 28, 60], abs=1e-3)

@@ -6,6 +6,7 @@ from pathlib import Path
 from rlflow.core import InputError, Network, Trips
 from rlflow.core.monitor import Monitor
 from rlflow.core.protocols import Model
+from rlflow.core.zones import Zones, zones_of
 from rlflow.datasets.files import TripReading
 from rlflow.datasets.sensors import on_sensor_graph
 from rlflow.experiments.models import load_model, model_folder
@@ -31,6 +32,14 @@ class Question(Job):
     @property
     def description(self) -> str:
         return f"From the model {self.model}."
+
+
+def model_zones(model: Model) -> Zones:
+    """Those that it was fitted with, else its matrix's, else its network's. There may be none."""
+    for owner in (model, getattr(model, "demand", None)):
+        if (zones := getattr(owner, "zones", None)) is not None:
+            return zones
+    return zones_of(model.network)
 
 
 @dataclass

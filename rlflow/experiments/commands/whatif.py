@@ -7,20 +7,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from rlflow.core import Flows, InputError, Network
-from rlflow.core.arrays import Bools
+from rlflow.core import InputError, Network
 from rlflow.core.errors import check_setting
 from rlflow.core.fleet import FleetScenario, SimulatesFleet
 from rlflow.core.link_quantities import TIMES
-from rlflow.core.protocols import AssignsDemand, Model, require
-from rlflow.core.scenario import Scenario
-from rlflow.experiments.commands.question import DemandFile, Question
+from rlflow.core.protocols import AssignsDemand, HasFlows, Model, require
+from rlflow.core.scenario import Growth, Scenario
+from rlflow.experiments.commands.question import DemandFile, Question, model_zones
+from rlflow.experiments.commands.scenario_results import show_change, show_forecast
 from rlflow.experiments.run.job import Run
-from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
+from rlflow.experiments.run.outputs import check_formats, show_findings
 from rlflow.io import read_demand
+from rlflow.io.growth import read_growth
 from rlflow.io.link_changes import find_links, read_link_changes
-from rlflow.report.maps import difference_map, flow_map
+from rlflow.io.new_links import read_new_links
+from rlflow.models.scenario.evidence import extended
+from rlflow.models.scenario.forecast import Forecast, ForecastSettings, forecast
+from rlflow.models.scenario.roads import unchanged
 from rlflow.report.page import Page, Section, listing
+
+MAX_GROWTH = 100
 
 logger = logging.getLogger(__name__)
 
@@ -32,10 +38,13 @@ class WhatIf(Question):
     close: list[str] = field(default_factory=list)  # link ids
     changes: str | None = None  # a table of link_id and new values of attributes
     data: DemandFile = field(default_factory=DemandFile)
-    scale: float = 1.0  # multiplies the demand, before and after
-    congestion: bool = False  # let travel times respond to the flows
+    scale: float = 1.0  # multiplies a route-choice model's demand, before and after
+    congestion: bool | None = None  # let times respond to flows; null: for a model of flows only
     fleet: FleetScenario = field(default_factory=FleetScenario)  # for a model of a taxi fleet
     export: list[str] = field(default_factory=list)  # the new flows as a map too: geojson, gpkg
+    add: str | None = None  # a table of new links, with the columns of link.csv
+    growth: str | None = None  # a factor on all trips, or a table of zone_id and growth
+    behaviour: ForecastSettings = field(default_factory=ForecastSettings)  # for a model of flows
 
     def work(self, run: Run) -> Page:
         check_setting("scale", self.scale, 0 < self.scale < np.inf, "above 0")
@@ -43,80 +52,82 @@ class WhatIf(Question):
         model = self.open_model()
         if isinstance(model, SimulatesFleet) or self.fleet != FleetScenario():
             return self._change_fleet(run, require(model, SimulatesFleet))
-        return self._change_network(run, model)
+        if not isinstance(model, AssignsDemand):
+            require(model, HasFlows)
+        scenario = self._scenario(model)
+        by_zone = scenario.growth is not None and scenario.growth.by_zone is not None
+        self.start(run, self.changes, self.data.demand, self.add, self.growth if by_zone else None)
+        if isinstance(model, AssignsDemand):
+            result = self._reassign(run, model, scenario)
+        else:
+            settings = self.congestion, self.behaviour, self.seed
+            result = forecast(model, scenario, *settings, run.monitor)
+            if self.changes and "demand" not in result.metrics:
+                logger.warning("the changes alter no time, toll or capacity, so no trip moves")
+        closed = f" Closed: {', '.join(self.close)}." if self.close else ""
+        return show_forecast(run, result, scenario.closed, self.description + closed, self.export)
 
     def _change_fleet(self, run: Run, model: SimulatesFleet) -> Page:
-        if self.close or self.changes or self.data.demand or self.congestion or self.scale != 1:
+        given = self.close, self.changes, self.add, self.growth, self.data.demand, self.congestion
+        if any(given) or self.scale != 1:
             raise InputError("a model of a taxi fleet takes only the settings fleet.*")
         self.start(run)
         change = model.simulate_fleet(self.fleet)
         run.metrics |= change.findings.metrics
-        summary, maps = self._compare(run, change.before, change.after)
+        summary, maps = show_change(run, change.before, change.after, None, self.export)
         summary.insert(0, Section("The scenario", table=listing(run.metrics)))
         details = maps + show_findings(run, change.findings)
         return Page("rlflow whatif", f"{self.description} It ignores congestion.", summary, details)
 
-    def _change_network(self, run: Run, model: Model) -> Page:
-        router, scenario = require(model, AssignsDemand), self._scenario(model)
-        self.start(run, self.changes, self.data.demand)
+    def _reassign(self, run: Run, model: AssignsDemand, scenario: Scenario) -> Forecast:
+        """A model of route choice is its own behavioural model."""
+        if self.behaviour != ForecastSettings():
+            raise InputError("a model of route choice has its own costs, and takes no behaviour.*")
         # With another demand and a changed network, the comparison isolates the network's change.
-        demand = scenario.demand if self.close or self.changes else None
+        demand = scenario.demand if self.close or self.changes or self.add or self.growth else None
         usual = Scenario(demand=demand, scale=self.scale, congestion=scenario.congestion)
-        before, after = router.assign(usual, run.monitor), router.assign(scenario, run.monitor)
-        lost = after.unserved["volume"].sum()
-        if lost:
-            origin, destination = after.unserved.iloc[0, :2]
-            message = "%g trips have no route, such as those from %s to %s. See unserved.csv"
-            logger.warning(message, lost, origin, destination)
-        run.write_table("unserved", after.unserved)
-        if after.times is not None:
-            times = model.network.link_keys().assign(time=after.times, time_before=before.times)
-            run.write_table("times", times)
-        failures = [one.status.message for one in (before, after) if not one.status.converged]
-        run.metrics |= {"converged": not failures, "congestion": self.congestion}
-        run.metrics |= {"trips": after.trips, "trips_unserved": lost}
-        summary, details = self._compare(run, before.flows, after.flows, scenario.closed)
-        caveat = (
-            "Travel times respond to the flows." if self.congestion else "It ignores congestion."
-        )
-        closed = f" Closed: {', '.join(self.close)}." if self.close else ""
-        return Page(
-            "rlflow whatif",
-            f"{self.description}{closed} {caveat}",
-            [Section("The scenario", table=listing(run.metrics)), *summary],
-            details,
-            warning=f"The times did not settle: {failures[0]}" if failures else "",
-        )
-
-    def _compare(
-        self, run: Run, before: Flows, after: Flows, closed: Bools | None = None
-    ) -> tuple[list[Section], list[Section]]:
-        """Write the new flows and the differences. Returns the summary and the maps."""
-        network, change = before.network, after.links - before.links
-        write_flow_files(run, after, None, self.export)
-        table = network.link_keys().assign(
-            before=before.links, after=after.links, difference=change
-        )
-        run.write_table("differences", table)
-        largest = table.iloc[np.argsort(-np.abs(change), kind="stable")[:10]]
-        maps = [
-            Section("The differences", figure=difference_map(network, change, closed)),
-            Section("The new flows", figure=flow_map(after)),
-        ]
-        return [Section("The largest changes", table=largest)], maps
+        before, after = model.assign(usual, run.monitor), model.assign(scenario, run.monitor)
+        network, times = after.flows.network, None
+        if before.times is not None and after.times is not None:
+            times = np.r_[before.times, after.times[len(before.times) :]], after.times
+        status = after.status if before.status.converged else before.status
+        metrics = {"congestion": bool(self.congestion), "trips": after.trips}
+        earlier = extended(before.flows, unchanged(before.flows.network, network))
+        return Forecast(earlier, after.flows, None, times, after.unserved, status, metrics)
 
     def _scenario(self, model: Model) -> Scenario:
-        network, demand = model.network, self.data.demand
+        network, chooses, demand = model.network, isinstance(model, AssignsDemand), None
+        if self.data.demand:
+            demand = read_demand(Path(self.data.demand).expanduser(), network)
+        if self.add:
+            network = read_new_links(Path(self.add).expanduser(), network)
+        if self.changes:
+            new_columns = () if chooses else ("toll", "capacity")
+            network = read_link_changes(Path(self.changes).expanduser(), network, new_columns)
         closed = np.zeros(network.num_links, dtype=bool)
         for name in self.close:
             closed[find_links(network, name)] = True
         return Scenario(
             closed,
-            read_link_changes(Path(self.changes).expanduser(), network) if self.changes else None,
-            read_demand(Path(demand).expanduser(), network) if demand else None,
+            network if self.add or self.changes else None,
+            demand,
             self.scale,
-            _time_column(network) if self.congestion else None,
+            _time_column(network) if self.congestion and chooses else None,
+            self._growth(model),
         )
+
+    def _growth(self, model: Model) -> Growth | None:
+        if self.growth is None:
+            return None
+        try:
+            factor = float(self.growth)
+        except ValueError:
+            if not (path := Path(self.growth).expanduser()).exists():
+                cause = f"growth is {self.growth}, which is neither a factor such as 1.2 nor a file"
+                raise InputError(cause) from None
+            return read_growth(path, model_zones(model))
+        check_setting("growth", factor, 0 < factor <= MAX_GROWTH, f"above 0, up to {MAX_GROWTH}")
+        return Growth(factor)
 
 
 def _time_column(network: Network) -> str:

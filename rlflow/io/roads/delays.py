@@ -67,7 +67,8 @@ def with_link_capacity(network: Network, stated: str | None, usual: str, path: P
             LINK if stated == LANE else LANE,
         )
     whole = capacity * lanes if stated == LANE else capacity
-    return replace(network, link_attributes=attributes.assign(capacity=whole))
+    attributes = attributes.assign(capacity=whole)
+    return replace(network, link_attributes=attributes, capacity_per=stated or usual)
 
 
 def _evident_basis(capacity: Floats, lanes: Floats) -> str | None:

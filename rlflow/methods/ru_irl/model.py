@@ -12,6 +12,7 @@ from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.scenario import Assigned, Scenario
+from rlflow.core.selected_trips import SelectedTrips
 from rlflow.core.stored import stored
 from rlflow.methods.ru_irl.posterior import CoefficientPosterior
 from rlflow.models.route_choice import routes, scenarios
@@ -96,6 +97,9 @@ class RuIrlModel:
 
     def assign(self, scenario: Scenario, monitor: Monitor = SILENT) -> Assigned:
         return scenarios.assign(self.routing, self.reward, self.ends, scenario, monitor)
+
+    def select_trips(self, links: Ints | None) -> SelectedTrips | None:
+        return scenarios.select_trips(self.routing, self.rewards, self.ends, links)
 
     def with_destination_prior(self, prior: str) -> "RuIrlModel":
         """``informed`` follows the training trips. ``uninformed`` is even over all destinations."""

@@ -11,12 +11,15 @@ from rlflow.core import Demand, Flows, InputError, Network, Status, Trips
 from rlflow.core.arrays import Floats, Ints
 from rlflow.core.monitor import Monitor
 from rlflow.core.scenario import Assigned, Scenario
+from rlflow.core.selected_trips import SelectedTrips
 from rlflow.models.route_choice.ends import TripEnds
 from rlflow.models.route_choice.routing import Routing
 from rlflow.models.route_choice.sampling import sample_routes
 from rlflow.rewards.linear import RewardModel, Rewards
 from rlflow.solvers.assignment.bpr import read_bpr
 from rlflow.solvers.assignment.stochastic import stochastic_equilibrium
+from rlflow.solvers.elimination import Engine
+from rlflow.solvers.elimination.select_link import select_link
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +28,12 @@ def assign(
     routing: Routing, reward: RewardModel, ends: TripEnds, scenario: Scenario, monitor: Monitor
 ) -> Assigned:
     network = scenario.network or routing.network
+    if network.num_links != routing.network.num_links:
+        routing = replace(routing, network=network)
     if scenario.demand is None:
+        demand = None
+        if (nodes := network.nodes) is not None:
+            demand = Demand(nodes.tail[ends.first], nodes.head[ends.last], ends.volumes)
         queries, volumes = routing.solver.queries(ends.first, ends.last), ends.volumes
         origins, destinations = _names(routing, ends)
     else:
@@ -34,6 +42,8 @@ def assign(
         queries, volumes = routing.solver.demand_queries(demand), demand.volumes
         origins, destinations = network.nodes.ids[[demand.origins, demand.destinations]]
     volumes = scenario.scale * volumes
+    if (growth := scenario.growth) is not None:
+        volumes = volumes * (growth.overall if demand is None else growth.factors(demand))
     closed = np.zeros(network.num_links, dtype=bool) if scenario.closed is None else scenario.closed
     # A trip of one given link makes no turn, so closing the turns would not stop it.
     stuck = np.append(closed, False)[np.minimum(queries.origins[queries.distinct], len(closed))]
@@ -72,6 +82,26 @@ def _settle(
             f"congestion needs a model in which {column} is a cost. Fit it as a feature"
         )
     return stochastic_equilibrium(lambda times: load(timed(times)), bpr, flows, monitor)
+
+
+def select_trips(
+    routing: Routing, rewards: Rewards, ends: TripEnds, links: Ints | None
+) -> SelectedTrips | None:
+    """Exactly, unless a discount keeps a route's probability from factoring at a link."""
+    if routing.gamma < 1 and links is not None:
+        return None
+    network, engine = routing.network, routing.solver
+    if links is None:
+        use = routing.solve(rewards).flows(engine.queries(ends.first, ends.last), ends.volumes)
+        volumes, flows = ends.volumes - use.unserved, Flows(network, use.links, use.turns)
+    else:
+        if not isinstance(engine, Engine):
+            engine = Engine(network, routing.origin, routing.destination)
+        given = rewards.turns, rewards.first if routing.origin == "node" else None
+        queries = engine.queries(ends.first, ends.last)
+        users = select_link(engine, given, queries, ends.volumes, links)
+        volumes, flows = users.passes, Flows(network, users.links, users.turns)
+    return SelectedTrips(ends.first, ends.last, volumes, flows)
 
 
 def sample_demand(

@@ -1,0 +1,94 @@
+"""The files and the page of ``rlflow whatif``."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rlflow.core import Flows
+from rlflow.core.arrays import Bools
+from rlflow.experiments.commands.differences import (
+    SIDES,
+    distance_driven,
+    time_spent,
+    write_differences,
+)
+from rlflow.experiments.run.job import Run
+from rlflow.experiments.run.outputs import write_flow_files
+from rlflow.models.scenario.forecast import Forecast
+from rlflow.report.maps import difference_map, flow_map
+from rlflow.report.page import Page, Section, listing
+
+DOUBTFUL = 100  # percent; an interval this wide does not settle even a change's sign
+SOURCES = {
+    "matrix": "a matrix corrected by the counts",
+    "routes": "that of the model's routes",
+    "gravity": "a gravity model fitted to the counts",
+}
+
+logger = logging.getLogger(__name__)
+
+
+def show_forecast(
+    run: Run, result: Forecast, closed: Bools | None, description: str, export: Sequence[str]
+) -> Page:
+    before, after, keys = result.before, result.after, result.after.network.link_keys()
+    lost = result.unserved["volume"].sum()
+    if lost:
+        origin, destination = result.unserved.iloc[0, :2]
+        message = "%g trips have no route, such as those from %s to %s. See unserved.csv"
+        logger.warning(message, lost, origin, destination)
+    run.write_table("unserved", result.unserved)
+    run.metrics |= {"converged": result.status.converged, **result.metrics, "trips_unserved": lost}
+    times = result.times or (None, None)
+    run.metrics |= distance_driven(SIDES[0], before) | distance_driven(SIDES[1], after)
+    run.metrics |= time_spent(SIDES[0], before, times[0]) | time_spent(SIDES[1], after, times[1])
+    if result.times is not None:
+        run.write_table("times", keys.assign(time=times[1], time_before=times[0]))
+    summary, details = show_change(run, before, after, closed, export)
+    if result.margin is not None:
+        change = after.links - before.links
+        lower, upper = np.maximum(change - result.margin, -before.links), change + result.margin
+        run.write_table("uncertainty", keys.assign(difference=change, lower=lower, upper=upper))
+    caveat = "Travel times respond to the flows." if result.times else "It ignores congestion."
+    if result.metrics.get("resistance") and not result.times:
+        caveat = "No capacity is known, so roads only resist flows far above their present ones."
+    unsettled = "" if result.status.converged else result.status.message
+    return Page(
+        "rlflow whatif",
+        f"{description} {caveat}{_verdict(result.metrics)}",
+        [Section("The scenario", table=listing(run.metrics)), *summary],
+        details,
+        warning=unsettled and f"The times did not settle: {unsettled}",
+    )
+
+
+def show_change(
+    run: Run, before: Flows, after: Flows, closed: Bools | None, export: Sequence[str]
+) -> tuple[list[Section], list[Section]]:
+    """Write the new flows and the differences. Returns the summary and the maps."""
+    network, change = after.network, after.links - before.links
+    write_flow_files(run, after, None, export)
+    maps = [
+        Section("The differences", figure=difference_map(network, change, closed)),
+        Section("The new flows", figure=flow_map(after)),
+    ]
+    return [write_differences(run, network.link_keys(), before.links, after.links)], maps
+
+
+def _verdict(metrics: Mapping[str, Any]) -> str:
+    """How well the counts determine the answer."""
+    if not {"behaviour_cv_wape", "uncertainty_percent"} <= set(metrics):
+        return ""
+    if metrics["uncertainty_percent"] > DOUBTFUL:
+        logger.warning(
+            "the counts determine this answer poorly. Read it as where traffic may go, and not "
+            "as how much. Counts near the change, probes or a matrix would help"
+        )
+    return (
+        f" The demand is {SOURCES[metrics['demand']]}, and misses held-out counts by "
+        f"{metrics['behaviour_cv_wape']:.0f}%. The counts remove "
+        f"{metrics['determined_percent']:.0f}% of its uncertainty, and leave the differences "
+        f"known to ±{metrics['uncertainty_percent']:.0f}% (90% intervals: uncertainty.csv)."
+    )
