@@ -1,0 +1,90 @@
+"""User equilibrium to a relative gap of 1e-4, on one thread, beside AequilibraE's best algorithm.
+
+AEQUILIBRAE_PYTHON names a Python that has AequilibraE 2. Without it, only ours is timed.
+Both times are from a network and a matrix in memory to the flows, after compilation.
+"""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rlflow.core import Demand, Network
+from rlflow.core.demand import demand_of
+from rlflow.datasets.city import GeneratedCity
+from rlflow.datasets.equilibrium import CITIES
+from rlflow.io import read_demand, read_network
+from rlflow.io.download import fetch
+from rlflow.solvers.assignment.deterministic import user_equilibrium
+
+GAP = 1e-4
+Problem = tuple[Network, Demand]
+
+
+def published(name: str) -> Problem:
+    network = read_network(CITIES[name].fetch_network())
+    return network, read_demand(fetch(f"{CITIES[name].stem}_trips.tntp"), network)
+
+
+def generated(size: int) -> Problem:
+    network, trips = GeneratedCity(size=size).population()
+    return network, demand_of(network, trips)[0]
+
+
+def problems() -> Iterator[tuple[str, Callable[[], Problem], int]]:
+    yield "Sioux Falls", partial(published, "sioux_falls"), 5
+    yield "Anaheim", partial(published, "anaheim"), 5
+    yield "Berlin-Friedrichshain", partial(published, "berlin_friedrichshain"), 5
+    yield "a generated city", partial(generated, 40), 1
+    yield "Berlin-Center", partial(published, "berlin_center"), 1
+
+
+def rival(python: str, network: Network, demand: Demand, repeats: int) -> dict:
+    nodes, links = network.nodes, network.link_attributes
+    assert nodes is not None
+    zones = np.union1d(np.flatnonzero(nodes.centroid), [demand.origins, demand.destinations])
+    matrix = np.zeros((len(zones), len(zones)))
+    matrix[tuple(np.searchsorted(zones, [demand.origins, demand.destinations]))] = demand.volumes
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(
+            path := Path(folder) / "problem.npz",
+            **{name: links[name] for name in ("capacity", "b")},
+            power=np.maximum(links["power"], 1),  # it refuses a power or a time of 0
+            free_flow_time=np.maximum(links["free_flow_time"], 1e-9),
+            a_node=nodes.tail + 1,
+            b_node=nodes.head + 1,
+            zones=zones + 1,
+            matrix=matrix,
+            blocked=nodes.centroid.any(),
+        )
+        script = Path(__file__).with_name("assignment_rival.py")
+        printed = subprocess.check_output(
+            [python, script, path, str(GAP), str(repeats)],
+            env=os.environ | {"OMP_NUM_THREADS": "1", "AEQ_SHOW_PROGRESS": "FALSE"},
+        )
+    return json.loads(printed.splitlines()[-1])
+
+
+def main() -> None:
+    user_equilibrium(*published("sioux_falls"))
+    for name, make, repeats in problems():
+        network, demand = make()
+        seconds = np.inf
+        for _ in range(repeats):
+            began = time.process_time()
+            result = user_equilibrium(network, demand, gap=GAP)
+            seconds = min(seconds, time.process_time() - began)
+        line = f"{name}: {network.num_links:,} links, {len(demand):,} pairs. "
+        line += f"{seconds:.4f} s of CPU in {result.status.steps} steps"
+        if python := os.environ.get("AEQUILIBRAE_PYTHON"):
+            other = rival(python, network, demand, repeats)
+            apart = np.abs(result.link_flows - other["flows"]).sum() / result.link_flows.sum()
+            line += f"; {other['name']} {other['seconds']:.4f} s in {other['steps']}"
+            line += f": {other['seconds'] / seconds:.1f} times, with flows {apart:.1%} apart"
+        print(line, flush=True)
