@@ -222,6 +222,8 @@ MOVED = {
     "features.graph_inputs:BETWEENNESS_PAIRS": "features.centrality:BETWEENNESS_PAIRS",
     "models.route_choice.routes:best_walks": "solvers.shortest_paths:best_walks",
     "rewards.task:MAX_SPLIT_WEIGHT": "evaluation.splits:MAX_SPLIT_WEIGHT",
+    "solvers.assignment.deterministic:MAX_SWEEPS": "solvers.assignment.on_links:MAX_SWEEPS",
+    "solvers.assignment.deterministic:SWEEP_GOAL": "solvers.assignment.on_links:SWEEP_GOAL",
     "methods.ru_irl.scenarios:TOLERANCE": "solvers.assignment.stochastic:TOLERANCE",
     "methods.ru_irl.scenarios:MAX_STEPS": "solvers.assignment.stochastic:MAX_STEPS",
     "methods.em.diagnostics:assess": "methods.em.model:assess",

@@ -15,7 +15,7 @@ from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.demand import demand_of
 from rlflow.core.errors import check_setting, checked_fit
 from rlflow.models.route_flows import RouteFlows
-from rlflow.solvers.assignment.deterministic import user_equilibrium
+from rlflow.solvers.assignment.deterministic import DIJKSTRA, user_equilibrium
 
 GAP = 1e-6  # of each assignment
 LEAST_SHARE = 1e-3  # of its prior, that a pair keeps, so that it always has routes
@@ -54,7 +54,7 @@ class Zm:
             logger.info("zm has no prior demand, and takes that of the scaled probes")
             demand = demand_of(network, scaled)[0]
         simulated = _with_tolls(network, self.toll_weight)
-        routes = user_equilibrium(simulated, demand, gap=GAP).trips
+        routes = user_equilibrium(simulated, demand, gap=GAP, search=DIJKSTRA).trips
         if not len(routes):
             raise InputError("none of the prior demand has a route through the network")
         current = prior = demand_of(network, routes)[0]  # without the pairs that have no route
@@ -67,7 +67,7 @@ class Zm:
             move = (best - current.volumes) / steps  # successive averages
             change = float(np.abs(move).sum() / current.total)
             current = replace(current, volumes=current.volumes + move)
-            routes = user_equilibrium(simulated, current, gap=GAP).trips
+            routes = user_equilibrium(simulated, current, gap=GAP, search=DIJKSTRA).trips
         converged = change <= self.tolerance
         message = f"the demand still moved by {change:.1e} after {steps} steps. Raise max_steps."
         status = Status(converged, steps, change, "" if converged else message)

@@ -24,7 +24,7 @@ def freeze(owner: object, name: str, dtype: DTypeLike, shape: tuple[int | None, 
     label = f"{type(owner).__name__}.{name}"
     array: NDArray[Any]
     if dtype is object:
-        array = np.array([str(item) for item in value], dtype=object)
+        array = np.fromiter(map(str, value), dtype=object)
     else:
         given = np.asarray(value)
         if dtype is np.int64 and given.size and given.dtype.kind not in "iu":

@@ -9,7 +9,7 @@ from rlflow.core.errors import check_setting
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.datasets.streets import generate_streets
-from rlflow.solvers.assignment.deterministic import user_equilibrium
+from rlflow.solvers.assignment.deterministic import DIJKSTRA, user_equilibrium
 
 DECAY = 1500.0  # metres over which the pull of a destination falls by a factor e
 
@@ -34,7 +34,7 @@ class GeneratedCity:
         for_streets, for_demand = np.random.default_rng([self.layout, self.size]).spawn(2)
         network = generate_streets(self.size, for_streets)
         demand = _gravity_demand(network, self.trips_per_zone, for_demand)
-        return network, user_equilibrium(network, demand, gap=1e-5).trips
+        return network, user_equilibrium(network, demand, gap=1e-5, search=DIJKSTRA).trips
 
     def load(self, seed: int) -> Dataset:
         """The city, with the probes and detectors of this seed."""

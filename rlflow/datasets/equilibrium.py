@@ -10,7 +10,7 @@ from rlflow.datasets.base import Dataset
 from rlflow.datasets.sampling import Sampling, observe
 from rlflow.io import input_files, read_demand, read_network
 from rlflow.io.download import fetch
-from rlflow.solvers.assignment.deterministic import user_equilibrium
+from rlflow.solvers.assignment.deterministic import DIJKSTRA, user_equilibrium
 
 
 class City(NamedTuple):
@@ -80,7 +80,7 @@ class Equilibrium:
         network = read_network(network_path)
         demand = read_demand(demand_path, network)
         try:
-            trips = user_equilibrium(network, demand, gap=self.gap).trips
+            trips = user_equilibrium(network, demand, gap=self.gap, search=DIJKSTRA).trips
         except InputError as error:
             raise InputError(error.cause, network_path) from None  # solvers know no files
         if not len(trips):

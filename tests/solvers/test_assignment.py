@@ -1,9 +1,14 @@
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
-from rlflow.core import Demand, InputError, Network, SolverError
+from rlflow.core import Demand, InputError, Network, Nodes, SolverError
 from rlflow.io import read_demand, read_flows, read_network
+from rlflow.solvers.assignment import contraction
+from rlflow.solvers.assignment.costs import read_costs
 from rlflow.solvers.assignment.deterministic import user_equilibrium
+from rlflow.solvers.assignment.searches import pair_search
 
 PARALLEL = {"p": ("A", "B"), "q": ("A", "B")}
 
@@ -117,3 +122,67 @@ def test_unusable_attributes_are_named(attributes, message):
 def test_a_missing_attribute_is_named():
     with pytest.raises(InputError, match="needs the link attribute capacity"):
         user_equilibrium(Network.from_links(PARALLEL, free_flow_time=[1, 1]), Demand([0], [1], [1]))
+
+
+def tangle(seed):
+    """Parallel links, loops, free links, centroids, dead ends, and banned and priced turns."""
+    rng = np.random.default_rng(seed)
+    size, count = 12, 45
+    nodes = Nodes(np.arange(size), *rng.integers(size, size=(2, count)), np.arange(size) < seed % 4)
+    before, after = nodes.turns()
+    kept = rng.random(len(before)) > 0.1 * (seed % 3)
+    links = {
+        "free_flow_time": rng.integers(0, 4, count),
+        "capacity": rng.uniform(5, 20, count),
+        "power": rng.choice([0, 1, 2.5, 4], count),
+        "fixed_cost": rng.random(count) * (rng.random(count) < 0.2),
+        "cars_allowed": 1.0 * (rng.random(count) > 0.1),
+    }
+    turns = {"penalty": 90 * (rng.random(kept.sum()) < 0.1 * (seed % 2))}
+    tables = pd.DataFrame(links), pd.DataFrame(turns)
+    network = Network(np.arange(count), before[kept], after[kept], nodes, *tables)
+    return network, Demand(*rng.integers(size, size=(2, 40)), rng.uniform(0, 10, 40))
+
+
+@pytest.mark.parametrize("search", ["hierarchy", "dijkstra"])
+@pytest.mark.parametrize("seed", range(24))
+def test_every_path_in_use_is_a_shortest_one(seed, search):
+    network, demand = tangle(seed)
+    result = user_equilibrium(network, demand, gap=1e-11, search=search)
+    links, trips, nodes = network.link_attributes, result.trips, network.nodes
+    costs = np.where(links["cars_allowed"], result.times + links["fixed_cost"], np.inf)
+    turns = network.turn_attributes["penalty"].to_numpy() / 60
+    graph = nx.DiGraph()
+    graph.add_nodes_from((side, node) for side in "od" for node in range(len(nodes)))
+    for link, cost in enumerate(costs):
+        graph.add_edge(("o", nodes.tail[link]), link, weight=cost)
+        graph.add_edge(link, ("d", nodes.head[link]), weight=0)
+    weights = turns + costs[network.turn_to]
+    graph.add_weighted_edges_from(zip(network.turn_from, network.turn_to, weights, strict=True))
+    least = dict(nx.all_pairs_dijkstra_path_length(graph))
+    for trip in np.flatnonzero(trips.weights > 1e-4):
+        path = trips.path(trip)
+        cost = costs[path].sum() + turns[network.find_turns(path[:-1], path[1:])].sum()
+        best = least["o", nodes.tail[path[0]]]["d", nodes.head[path[-1]]]
+        assert cost == pytest.approx(best, abs=1e-4)
+        assert len(set(path)) == len(path)
+    lost = zip(result.unrouted.origins, result.unrouted.destinations, strict=True)
+    assert all(least["o", o].get(("d", d), np.inf) == np.inf for o, d in lost)
+    left_out = result.unrouted.total + result.intrazonal.total
+    assert trips.total + left_out == pytest.approx(demand.total)
+    assert trips.link_loads(network) == pytest.approx(result.link_flows)
+    assert trips.turn_loads(network).sum() > 0  # raises on a broken path
+
+
+def test_a_graph_unlike_roads_is_searched_without_a_hierarchy(monkeypatch):
+    network, demand = tangle(1)
+    expected = user_equilibrium(network, demand).times
+    monkeypatch.setattr(contraction, "ROOM", 0)
+    monkeypatch.setattr(contraction, "ROOM_PER_ARC", 0)
+    assert pair_search(network, read_costs(network), demand.origins, demand.destinations) is None
+    assert user_equilibrium(network, demand).times == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_fixed_cost_diverts_trips_but_takes_no_time():
+    result = assign(PARALLEL, {"AB": 1}, [10, 15], fixed_cost=[50, np.nan])
+    assert (result.link_flows.tolist(), result.times[0]) == ([0, 1], 10)

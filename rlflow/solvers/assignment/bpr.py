@@ -38,10 +38,11 @@ def read_bpr(network: Network, time: str = "free_flow_time") -> Bpr:
 
 
 def _attribute(network: Network, name: str) -> Floats:
-    if name not in network.link_attributes and name not in BPR_DEFAULTS:
-        known = ", ".join(network.link_attributes) or "none"
+    table = network.link_attributes
+    if name not in table and name not in BPR_DEFAULTS:
+        known = ", ".join(table) or "none"
         raise InputError(f"assignment needs the link attribute {name}. The network has: {known}")
-    column = np.asarray(network.link_attributes.get(name, np.full(network.num_links, np.nan)))
+    column = table[name].to_numpy() if name in table else np.full(network.num_links, np.nan)
     if column.dtype != np.float64:
         raise InputError(f"assignment needs numbers in the link attribute {name}, but it has text")
     values = column.copy()
@@ -59,7 +60,8 @@ def _attribute(network: Network, name: str) -> Floats:
 
 
 def _refuse(network: Network, name: str, values: Floats, bad: Bools, expected: str) -> None:
-    link = int(bad.argmax())
-    value = "missing" if np.isnan(values[link]) else values[link]
-    setting = f"{name} of link {network.link_name(link)}"
-    check_setting(setting, value, not bad.any(), f"{expected} for assignment")
+    if bad.any():
+        link = int(bad.argmax())
+        value = "missing" if np.isnan(values[link]) else values[link]
+        setting = f"{name} of link {network.link_name(link)}"
+        check_setting(setting, value, False, f"{expected} for assignment")
