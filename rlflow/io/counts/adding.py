@@ -9,7 +9,7 @@ from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.io.counts.detectors import Placed
 from rlflow.io.counts.distinct import joint
 from rlflow.io.counts.lanes import has_all_lanes
-from rlflow.io.counts.names import TOTALS, bare
+from rlflow.io.counts.names import TOTALS, bare, names_a_total
 from rlflow.io.counts.options import CountOptions, setting
 from rlflow.io.counts.outages import UNMISSABLE, dead
 from rlflow.io.counts.parts import totals_among
@@ -192,7 +192,7 @@ def _add_lanes(
 
 def _with_classes(records: CountRecords, rows: Rows, member: Ints, scale: Floats) -> CountRecords:
     """Where an interval has only a total, or a detector never lists a class, that class is NaN."""
-    listed = np.array([name != "" and bare(name) not in TOTALS for name in rows.classes])
+    listed = np.array([name != "" and not names_a_total(name) for name in rows.classes])
     used = (member >= 0) & (scale > 0) & listed[rows.kind]
     if not (width := int(listed.sum())):
         return records

@@ -17,6 +17,7 @@ from rlflow.io.table.dialect import lacks_header
 NO_HEADER = (
     f"If the file has no header, name its columns: {setting('header', '[link_id,begin,count]')}"
 )
+ENDS = re.compile(r"(^|_)(end|ending|to|until|bis|fin|hasta)(_|$)")
 # What the cells of a column look like, for each of our names.
 CELLS = {
     "direction": re.compile(r"[nsew]b|(north|south|east|west)[ -]?bound", re.I),
@@ -32,7 +33,7 @@ def kind_of(table: Table, column: str) -> str | None:
     cells = [cell for cell in pd.unique(table.text(column)[:SAMPLE]) if cell]
     for name, pattern in CELLS.items():
         if cells and all(map(pattern.fullmatch, cells)):
-            return name
+            return "end" if name == "begin" and ENDS.search(column) else name
     return "vehicle_class" if any(CLASS.fullmatch(column_name(x)) for x in cells[:20]) else None
 
 
@@ -56,7 +57,7 @@ def ask_for_count(table: Table, network: Network) -> str:
     if not placed and (link := _link_column(table, free, network)):
         likely["link_id"] = link
     for name in free:
-        if (kind := kind_of(table, name)) in ("begin", "date") and kind not in table:
+        if (kind := kind_of(table, name)) in ("begin", "end", "date") and kind not in table:
             likely.setdefault(str(kind), name)
     numeric = [name for name in free if name not in likely.values() and holds_numbers(table, name)]
     numeric = [name for name in numeric if not NO_COUNT.search(name.lstrip("v"))] or numeric

@@ -26,7 +26,7 @@ from rlflow.io.table.times import (
 logger = logging.getLogger(__name__)
 
 HOUR = 3600.0
-HHMM = -1.0  # in the place of a unit
+HHMM, HH_MM = -1.0, -100.0  # in the place of a unit, for 715 and 7.15
 SPAN = re.compile(r"(\d+:\d\d(?::\d\d)?)\s*(?:-|–|to)\s*(\d+:\d\d(?::\d\d)?)")
 LOOSE_SPAN = re.compile(r"\d[\d:h]*\s*([ap]m)?\s*(-|–|to)\s*\d[\d:h]*\s*([ap]m)?", re.I)
 SPOKEN = re.compile(r"(\d{1,2})(?:[:h](\d\d)?(:\d\d)?)?\s*(?:([ap])\.?m\.?|uhr|h)?", re.I)
@@ -123,7 +123,11 @@ def from_numbers(
     if unit is None:
         unit, first = _guess_unit(table, column, numbers, typical)
         first *= column != "end" and layout.options.stamp != "end"
-    seconds = _hhmm(numbers) if unit == HHMM else np.round((numbers - first) * unit, 3)
+    seconds = (
+        _hhmm(np.round(-unit * numbers, 6))
+        if unit < 0
+        else np.round((numbers - first) * unit, 3 if unit < HOUR else 0)
+    )
     table.refuse(
         ~(np.abs(seconds) < 5e9), lambda i: f"{column} is {table.text(column)[i]}, which is no time"
     )
@@ -160,7 +164,15 @@ def _guess_unit(table: Table, column: str, numbers: Floats, typical: float) -> t
         and values[0] < 2
     ):
         unit, first, name = DAY / len(values), values[0], "the numbers of a day's intervals"
-    elif step <= 1 and last <= 24 and (values % 0.25 == 0).all():
+    elif last <= 1 and step < 0.05:
+        unit, name = DAY, "shares of a day"
+    elif (
+        last <= 24
+        and (values % 0.25).any()
+        and np.isin((values % 1 * 100).round(4), range(0, 60, 5)).all()
+    ):
+        unit, name = HH_MM, "hours and minutes"
+    elif step <= 1 and last <= 24:
         unit, first, name = (
             HOUR,
             float(last == 24 and values[0] > 0 and not bounded) * step,

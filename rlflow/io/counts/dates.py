@@ -124,7 +124,10 @@ def _holds_dates(table: Table, column: str) -> bool:
 
 def _from_parts(table: Table) -> tuple[LocalTimes, Ints]:
     ones = np.ones(len(table))
-    year, month, day = table.amounts("year"), ones, ones
+    years = texts(
+        re.sub(r"(?<=^\d{4})[/-]\d+$", "", cell) for cell in table.text("year")
+    )  # 2022/23
+    year, month, day = table.assign(year=years).amounts("year"), ones, ones
     if "month" in table:
         named = texts(MONTHS.get(cell[:3].lower(), cell) for cell in table.text("month"))
         month = table.assign(month=named).amounts("month")

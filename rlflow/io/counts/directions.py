@@ -73,7 +73,7 @@ def _heading(text: str) -> float:
     word = re.sub("bound|bnd|b", "", word.lower())
     return (
         BOTH
-        if word in ("ns", "sn", "ew", "we") and "b" in text.lower()
+        if word in ("ns", "sn", "ew", "we") and re.search("[b/&+]", text.lower())
         else COMPASS.get(word, UNKNOWN)
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rlflow.io.counts.names import TOTALS, bare
+from rlflow.io.counts.names import names_a_total
 from rlflow.io.counts.records import CountRecords
 from rlflow.io.counts.totals import Weighed, time_text
 
@@ -35,7 +35,7 @@ def one_site(
     own = weighed.records.detector == detector
     weights = pd.Series(weighed.weights[own], np.nan_to_num(weighed.records.absolute[own]))
     weight = rows["weight"]
-    if vehicle_class is not None and records.classes and bare(vehicle_class) not in TOTALS:
+    if vehicle_class is not None and records.classes and not names_a_total(vehicle_class):
         wanted = {name.strip() for name in vehicle_class.lower().split("+")}
         weight = rows["in_classes"] * rows["vehicle_class"].map(
             lambda x: not wanted.isdisjoint(x.split("|"))

@@ -9,8 +9,9 @@ import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools
-from rlflow.io.counts.names import TIMES, TOTALS, bare
-from rlflow.io.counts.options import setting
+from rlflow.io.counts.distinct import combine
+from rlflow.io.counts.names import PLACE, TIMES, TOTALS, bare
+from rlflow.io.counts.options import column_setting, setting
 from rlflow.io.ids import without_zero_fraction
 from rlflow.io.table import Table
 from rlflow.io.table.cells import column_key, quoted
@@ -30,6 +31,10 @@ FLAGS = {
     "measurement_type": {"production", "attraction", "od", "path"},
 }
 GRADES = ("status", "quality", "flag", "quality_flag", "validity", "error", "observed")
+SPLITS_A_SITE = re.compile(
+    r"^(carriageway|approach|side|leg|movement|bound|mode|fahrbahn|calzada)(_id|_no|_code)?$"
+    r"|(^|_)(direction|dir|richtung)(_|$)"
+)
 SUMMARIES = TOTALS | {"average", "avg", "mean", "subtotal", "dailytotal", "daytotal", "mittelwert"}
 
 
@@ -73,6 +78,15 @@ def without_flagged(table: Table, chosen: Collection[str], mapped: Mapped) -> Ta
             failed = marked(table, flag, {"a", "d", "x"}.__contains__)
             table = table.assign(**{flag[2:]: np.where(failed, "", table.text(flag[2:]))})
     return table
+
+
+def note_hidden_parts(table: Table, used: Collection[str]) -> None:
+    """Warn of a column that may split a site, though no two of its rows have the same time."""
+    for column in filter(SPLITS_A_SITE.search, table.others(used)):
+        site = combine(table, *PLACE, "station", "direction", "lane", "vehicle_class")
+        kinds = pd.Series(combine(table, column)).groupby(site).transform("nunique").to_numpy()
+        advice = f"If it is a direction, give {column_setting('direction', column)}"
+        table.warn(kinds > 1, f"rows of one site differ in {column}, which is not used. {advice}")
 
 
 def without_summaries(table: Table, network: Network) -> Table:

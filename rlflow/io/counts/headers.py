@@ -12,10 +12,10 @@ from rlflow.io.table.times import length_of
 Labels = dict[str, dict[str, str]]  # for each column of counts, the cells that its name stands for
 
 CLOCK = r"(\d{1,2})(?:[_h]?([0-5]\d))(?:_00)?_?([ap]m)?"
-ONE_TIME = re.compile(rf"(?:[a-z]+_?)*?(?:{CLOCK}|(\d{{1,2}})_?([ap]m))")
+ONE_TIME = re.compile(rf"[a-z_]*?(?:{CLOCK}|(\d{{1,2}})_?([ap]m))")
 SPANS = (
-    re.compile(rf"(?:[a-z]+_?)*?{CLOCK}_(?:to_)?{CLOCK}"),
-    re.compile(r"(?:[a-z]+_?)*?(\d{1,2})()h?_?([ap]m)?_(?:to_)?(\d{1,2})()h?_?([ap]m)?"),
+    re.compile(rf"[a-z_]*?{CLOCK}_(?:to_)?{CLOCK}"),
+    re.compile(r"[a-z_]*?(\d{1,2})()h?_?([ap]m)?_(?:to_)?(\d{1,2})()h?_?([ap]m)?"),
 )
 NUMBERED = re.compile(r"(\D*?)_?(\d{1,4})_?(\D*)")
 DATE = re.compile(r"(\d{4}_\d\d?_\d\d?|\d\d?_\d\d?_\d{4})(?:_00_00_00)?")

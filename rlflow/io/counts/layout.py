@@ -14,11 +14,17 @@ from rlflow.io.counts import wide
 from rlflow.io.counts.advice import NO_HEADER, ask_for_count, ask_for_place, kind_of
 from rlflow.io.counts.distinct import constant, only, without
 from rlflow.io.counts.exports import as_exported
-from rlflow.io.counts.filters import keep_where, without_flagged, without_summaries
+from rlflow.io.counts.filters import (
+    keep_where,
+    note_hidden_parts,
+    without_flagged,
+    without_summaries,
+)
 from rlflow.io.counts.headers import Labels, time_labels
 from rlflow.io.counts.names import PLACE, TIMES, USUAL, read_heading
 from rlflow.io.counts.options import CountOptions, setting
 from rlflow.io.counts.sites import with_places
+from rlflow.io.counts.tmas import is_tmas, tmas_counts
 from rlflow.io.matsim.counts import matsim_counts
 from rlflow.io.sumo.counts import sumo_counts
 from rlflow.io.table import Table, read_table
@@ -74,7 +80,9 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
     """Read a table, SUMO's edge data or MATSim's counts."""
     for name in (*mapped, *options.given):
         check_choice("a key of columns" if name in mapped else "a key of given", name, USUAL)
-    if is_xml(read_bytes(path, HEAD)):
+    if is_tmas(head := read_bytes(path, HEAD)):
+        source = tmas_counts(path)
+    elif is_xml(head):
         source, mapped = _from_xml(path, mapped, network), {}
         options = options.completed(
             decimal="point", time_unit="s", duration_unit="s", unit="vehicles"
@@ -101,6 +109,7 @@ def read_layout(path: Path, network: Network, mapped: Mapped, options: CountOpti
     if names != ["count"]:
         logger.info("%s: read the counts from %s", path, _listed(names))
     table.note_unused([*USUAL, *labels, *early])
+    note_hidden_parts(table, [*USUAL, *labels, *early])
     table = keep_where(
         wide.melt(table, labels), {k: x for k, x in options.where.items() if k not in early}
     )
@@ -210,7 +219,7 @@ def _short_names(table: Table) -> dict[str, tuple[str, ...]]:
     kinds = {name: kind_of(table, name) for name in table.others(USUAL)[:50]}
     short["direction"] = tuple(name for name, kind in kinds.items() if kind == "direction")
     for first, last in (("from", "to"), ("von", "bis")):
-        if kinds.get(first) == kinds.get(last) == "begin":
+        if (kinds.get(first), kinds.get(last)) == ("begin", "end"):
             short |= {"begin": (first,), "end": (last,)}
     return {name: (*USUAL[name], *others) for name, others in short.items()}
 

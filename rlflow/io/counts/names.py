@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from rlflow.io.table.cells import column_name
 from rlflow.io.table.columns import LAT, LINK, LON, TIME, VEHICLE_CLASS
 
 
@@ -94,7 +95,7 @@ DAILY_MEAN = re.compile(
 )
 PER_HOUR = re.compile(
     r"(?:^|_)(?:vph|per_hour|(?:veh|vehs|vehicles|kfz|fz)_(?:per_)?(?:h|hr|hour)|hourly_rate"
-    r"|flow_rate|d[eé]bit_horaire)(?=_|$)"
+    r"|pc[ue]_(?:per_)?(?:h|hr|hour)|flow_rate|d[eé]bit_horaire)(?=_|$)"
 )
 PER_DAY = re.compile(r"(?:^|_)(?:vpd|per_day|(?:veh|vehicles|kfz)_(?:per_)?(?:d|day|24h))(?=_|$)")
 LENGTH = re.compile(r"(?:^|_)\d+_?(?:min|mins|minutes?)(?=_|$)")
@@ -138,6 +139,13 @@ def read_heading(name: str) -> Heading | None:
     words = set(filter(None, rest.split("_")))
     counts = words <= COUNT_WORDS and (any(labels) or words - {"vehicle", "motor"})
     return Heading(*labels[::-1]) if counts or name in USUAL["count"] else None
+
+
+def names_a_total(label: str) -> bool:
+    """Whether a lane or class is all of them, as ``Total`` and ``All motor vehicles`` are."""
+    return bare(label) in TOTALS or (
+        len(label) > 2 and read_heading(column_name(label)) == Heading()
+    )
 
 
 def bare(label: str) -> str:

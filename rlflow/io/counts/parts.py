@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
-from rlflow.io.counts.names import CLASS, NOT_MOTOR, TOTALS, bare
+from rlflow.io.counts.names import CLASS, NOT_MOTOR, names_a_total
 from rlflow.io.table import Table
 from rlflow.io.table.cells import column_name, quoted
 
 logger = logging.getLogger(__name__)
 
 MOST_LABELS = 14  # whose every subset is tried
-PROOFS = 5  # different rows that must add up, where a label's name speaks for a part
+PROOFS = 5  # different round rows that must add up, where a label's name speaks for a part
+DERIVED = re.compile(r"%|\b(percent|percentage|share|anteil|speed|pcus?|pce|pkw-e)\b")
 SUM_WORD = re.compile(r"(^|_)(all|total|sum|gesamt|summe)(_|$)")
 
 
@@ -32,9 +33,13 @@ def totals_among(
         owner: each row's detector.
         value: each row's vehicles.
     """
-    named = np.array([bare(name) in TOTALS for name in names])
+    named = np.array([names_a_total(name) for name in names])
     blank = (names == "")[label]
     is_total = named[label]
+    derived = np.array([bool(DERIVED.search(name)) for name in names])[label]
+    derived &= (np.bincount(cell, ~derived) > 0)[cell]
+    lines.warn(derived, f"did not add rows whose {what} is a share, a speed or car units")
+    value = np.where(derived, 0, value)
     parts = np.bincount(cell, np.where(is_total | blank, 0, value))
     if blank.any():  # the total, or else the vehicles that were not classified
         size, listed = owner.max() + 1, np.bincount(cell, is_total) > 0
@@ -51,7 +56,7 @@ def totals_among(
         sums, subtotals = _sums(lines, what, names, *(x[open_cell] for x in (label, cell, value)))
     is_total = is_total | (sums[label] & open_cell)
     is_total = _first_in_cell(is_total, cell)
-    spare = (subtotals | named | sums)[label] & ~is_total
+    spare = ((subtotals | named | sums)[label] | derived) & ~is_total
     motor = np.array([not NOT_MOTOR.search(name) for name in names])[label] & ~is_total & ~spare
     largest = np.zeros(cell[-1] + 1)
     np.maximum.at(largest, cell[motor], value[motor])
@@ -85,10 +90,9 @@ def _sums(
     size = len(names)
     agrees = np.bincount(label, equal & beside, size) >= 0.9 * np.bincount(label, beside, size)
     proof = equal & (filled > 1) & (value >= 10) & agrees[label]
-    proofs = np.bincount(
-        pd.DataFrame({"label": label[proof], "value": value[proof]}).drop_duplicates()["label"],
-        minlength=size,
-    )
+    seen = pd.DataFrame({"label": label[proof], "value": value[proof]}).drop_duplicates()
+    # Round figures add up by chance more often.
+    proofs = np.bincount(seen["label"], np.where(seen["value"] % 50 == 0, 1, PROOFS - 1), size)
     part_like = np.array([_names_a_part(name) for name in names])
     sums = proofs >= np.where(part_like, PROOFS, 1)
     for name in names[sums]:

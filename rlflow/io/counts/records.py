@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from rlflow.core import Counts, InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
 from rlflow.core.periods import DAY
-from rlflow.io.counts.names import TOTALS, bare
+from rlflow.io.counts.names import names_a_total
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class CountRecords:
 
     def of_class(self, vehicle_class: str | None) -> "CountRecords":
         """The records in which ``vehicles`` is one class, or several joined by ``+``."""
-        if vehicle_class is None or bare(vehicle_class) in TOTALS:
+        if vehicle_class is None or names_a_total(vehicle_class):
             return self
         if not self.classes:
             message = "%s: there is no column vehicle_class, so all rows count as %s"

@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 HOUR = 3600
 MARKS = {"point": ".", "comma": ","}
 CODES = (9999, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1)  # that loggers write for a fault
+HOURLY = re.compile(r"intensidad|hourly|horaire")  # a rate, unless it is of whole hours
+LARGEST = 1e100
 BUSIEST_ROAD = 20_000  # vehicles an hour
 
 
@@ -57,6 +59,7 @@ def read_values(layout: Layout) -> Floats:
         (values < 0) | np.isinf(values),
         lambda i: f"count is {written[i]}, but must be finite and not negative. {advice(i)}",
     )
+    cells.refuse(values > LARGEST, lambda i: f"count is {written[i]}, too large to add up")
     usual = values[~np.isin(values, CODES) & (values >= 0)]
     if not missing and len(usual) >= 3:
         cells.refuse(
@@ -142,6 +145,8 @@ def in_vehicles(rows: Rows, layout: Layout) -> Rows:
 
 def _unit(rows: Rows, layout: Layout) -> str:
     name, duration = layout.origin("count"), rows.duration
+    if re.search(r"(^|_)pc[ue]s?(_|$)", name):
+        logger.warning("%s: %s is in car units, and was read as vehicles", rows.path, name)
     if column := layout.source.first_of("unit", "units", "einheit"):
         stated = set(layout.source.text(column)[np.searchsorted(layout.source.rows, rows.line)])
         if len(stated) > 1:
@@ -151,7 +156,7 @@ def _unit(rows: Rows, layout: Layout) -> str:
             )
             raise InputError(cause, rows.path)
         name += f"_{column_name(min(stated))}"
-    if PER_HOUR.search(name) or (name == "intensidad" and (duration < HOUR).all()):
+    if PER_HOUR.search(name) or (HOURLY.search(name) and (duration < HOUR).all()):
         return "per_hour"
     if DAILY_MEAN.search(name) and not (duration < DAY).any():
         return "per_day"

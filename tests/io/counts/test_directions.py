@@ -43,6 +43,13 @@ def test_a_direction_against_a_one_way_link_is_left_out(totals, caplog):
     assert "against a one-way link" in caplog.text
 
 
+def test_a_direction_under_another_name(totals, caplog):
+    text = "link_id,date,{},count / a,2023-04-18,{},300 / a,2023-04-19,{},700"
+    assert totals(text.format("Fahrt", "EB", "WB")) == {"a": 300, "back": 700}
+    assert totals(text.format("carriageway", "A", "B")) == {"a": 1000}
+    assert "count_columns.direction=carriageway" in caplog.text
+
+
 def test_both_directions_beside_a_link(totals):
     assert totals("link_id,direction,count / a,both,5 / b,N,1") == {"a both ways": 5, "b": 1}
 

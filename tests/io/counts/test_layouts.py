@@ -22,6 +22,7 @@ def twelve(hour):
         [f"h{h}" for h in range(24)],
         [f"Hour_{h + 1:02}" for h in range(24)],
         list(range(24)),
+        [f"traffic_volume_counted_after_{h:02}00_to_{h + 1:02}00" for h in range(24)],
         [f"{h:02}:00" for h in range(24)],
         [f"{h + 1:02}:00" for h in range(24)],
         [f"{h:02}00" for h in range(24)],
@@ -158,6 +159,17 @@ def test_tmas(totals, write):
     )
     sites = write("Station_Id,Latitude,Longitude / 101,48,9.005", "sites.csv")
     assert totals(" / ".join([head, *rows]), sites=str(sites), period=PEAK) == {
+        "a": 202,
+        "back": 101,
+    }
+
+
+@pytest.mark.parametrize("year", ["23", "2023"])
+def test_tmas_of_fixed_width(totals, write, year):
+    hours = joined((f"{count:05}" for count in HOURS), "")
+    text = " / ".join(f"3061U000101{way}{year}04183{hours}0" for way in ("31", "32", "70"))
+    sites = write("Station_Id,Latitude,Longitude / 101,48,9.005", "sites.csv")
+    assert totals(text, sites=str(sites), period=Period("07:00", "08:00", ["tue"])) == {
         "a": 202,
         "back": 101,
     }

@@ -15,6 +15,8 @@ from rlflow.io import read_count_records
         ("car,900 / a,truck,80 / a,total,3", 980),
         ("car,900 / a,rigid,60 / a,artic,45 / a,All HGVs,105", 1005),
         ("car,100 / a,van,60 / a,truck,40", 200),
+        ("car,900 / a,truck,100 / a,bicycle,30 / a,Motor vehicles,1000", 1000),
+        ("car,900 / a,truck,100 / a,PCU,1150 / a,% heavy,10", 1000),
         ("x,50 / a,y,50", 100),
     ],
 )

@@ -17,6 +17,8 @@ def rows(header, *cells, counts=(1, 20, 300, 4000)):
         rows("Yr,M,D,HH,MM", "2024,5,31,6,45", "2024,5,31,7,0", "2024,5,31,7,15"),
         rows("year,month,day,time", "24,May,31,6:45", "24,May,31,7:00", "24,May,31,7:15"),
         rows("date,time", "20240531,0645", "20240531,0700", "20240531,0715"),
+        rows("date,time", "45443,6.45", "45443,7", "45443,7.15"),
+        rows("date,time", "45443,0.28125", "45443,0.2916666667", "45443,0.3020833333"),
         rows("date,time", "45443,645", "45443,700", "45443,715"),
         rows("date,time", "31-May-24,6h45", "31-May-24,7h", "31-May-24,7h15"),
         rows("date,minute_of_day", "5/31/24,405", "5/31/24,420", "5/31/24,435"),
@@ -114,6 +116,10 @@ def test_yearly_means_are_not_added(totals, caplog, header):
 
 def test_other_means_are_averaged_by_their_days(totals):
     assert totals("link_id,year,month,madt / a,2023,1,690 / a,2023,2,100") == {"a": 410}
+    assert totals("link_id,date,count / a,2023-01-01,690 / a,2023-02-01,100", unit="per_day") == {
+        "a": 410
+    }
+    assert totals("link_id,year,month,count / a,2023,1,690 / a,2023,2,100") == {"a": 790}
     assert totals("link_id,date,adt / a,2023-03-01,100 / a,2023-09-01,300") == {"a": 200}
     assert totals("link_id,AADT 2022,AADT 2023 / a,5,6 / b,7,") == {"a": 6, "b": 7}
 
