@@ -34,7 +34,7 @@ def one_site(
     rows, detector = records.sample, records.sample["detector"].iloc[0]
     own = weighed.records.detector == detector
     weights = pd.Series(weighed.weights[own], np.nan_to_num(weighed.records.absolute[own]))
-    weight = rows["weight"]
+    weights, weight = weights.groupby(level=0).first(), rows["weight"]
     if vehicle_class is not None and records.classes and not names_a_total(vehicle_class):
         wanted = {name.strip() for name in vehicle_class.lower().split("+")}
         weight = rows["in_classes"] * rows["vehicle_class"].map(
