@@ -224,6 +224,7 @@ MOVED = {
     "rewards.task:MAX_SPLIT_WEIGHT": "evaluation.splits:MAX_SPLIT_WEIGHT",
     "solvers.assignment.deterministic:MAX_SWEEPS": "solvers.assignment.on_links:MAX_SWEEPS",
     "solvers.assignment.deterministic:SWEEP_GOAL": "solvers.assignment.on_links:SWEEP_GOAL",
+    "methods.fusion.demand:corrected_matrix": "models.matrix_estimation:corrected_matrix",
     "methods.ru_irl.scenarios:TOLERANCE": "solvers.assignment.stochastic:TOLERANCE",
     "methods.ru_irl.scenarios:MAX_STEPS": "solvers.assignment.stochastic:MAX_STEPS",
     "methods.em.diagnostics:assess": "methods.em.model:assess",

@@ -19,6 +19,10 @@ COMMANDS = {
         "the flows after a change",
     ),
     "compare": ("runs=[RUN,RUN]", "the differences between two runs' flows"),
+    "assign": (
+        "data.network=PATH data.demand=PATH [equilibrium=user|stochastic]",
+        "load a matrix on the network: flows, and travel times between zones",
+    ),
     "route": ("model=RUN between=[ID,ID]", "the most likely route from one link to another"),
     "volumes": ("model=RUN [link=ID]", "turning volumes, trips' ends, and what feeds a link"),
     "example": ("out=DIR", "write the files of a generated city, to try things on"),

@@ -19,6 +19,7 @@ from rlflow.core.periods import Strata
 from rlflow.core.zones import Zones
 
 CONNECTORS = 4  # of a zone without a centroid
+NODE_PAIRS = 500_000  # zones get fewer connectors rather than more pairs of nodes than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,16 @@ def connect(network: Network, zones: Zones, most: int = CONNECTORS) -> Connector
         entries = 1 / np.repeat(sizes, sizes), np.concatenate([order[:0], *chosen]), offsets(sizes)
         sides.append(sp.csr_array(entries, shape=(len(zones), len(nodes))))
     return Connectors(zones, *sides)
+
+
+def connect_pairs(network: Network, zones: Zones, origins: Ints, destinations: Ints) -> Connectors:
+    """As many connectors as these pairs of zones can afford."""
+    for most in range(CONNECTORS, 0, -1):
+        connectors = connect(network, zones, most)
+        starts, ends = (np.diff(x.indptr) for x in (connectors.origins, connectors.destinations))
+        if starts[origins] @ ends[destinations] <= max(NODE_PAIRS, 2 * len(origins)):
+            break
+    return connectors
 
 
 def _preferred(some: Ints, *wishes: Bools) -> Ints:

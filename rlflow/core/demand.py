@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rlflow.core.arrays import Bools, Floats, Ints, check_non_negative, freeze, sum_by_pair
 from rlflow.core.errors import InputError
@@ -10,7 +11,7 @@ from rlflow.core.network import Network
 from rlflow.core.periods import Strata, check_strata
 from rlflow.core.stored import stored
 from rlflow.core.trips import Trips
-from rlflow.core.zones import Zones
+from rlflow.core.zones import Zones, zones_of
 
 
 @stored("demand")
@@ -55,3 +56,20 @@ def demand_of(network: Network, trips: Trips) -> tuple[Demand, Ints]:
     ends = nodes.tail[trips.first], nodes.head[trips.last]
     origins, destinations, volumes, pair = sum_by_pair(*ends, trips.weights)
     return Demand(origins, destinations, volumes), pair
+
+
+def places_of(network: Network, demand: Demand) -> tuple[Zones, str]:
+    """Zones that hold both ends of every pair, and whether to call one a ``zone`` or a ``node``.
+
+    An end that is in no zone becomes one. Beside real zones, its id is ``node ID``.
+    """
+    assert network.nodes is not None
+    zones = zones_of(network) if demand.zones is None else demand.zones
+    ends = np.union1d(demand.origins, demand.destinations)
+    outside = ends[zones.zone_of_node[ends] < 0]
+    if len(outside) == len(ends):
+        zones = Zones(zones.ids[:0], np.full(len(network.nodes), -1), pd.DataFrame())
+    zone_of_node = zones.zone_of_node.copy()
+    zone_of_node[outside] = len(zones) + np.arange(len(outside))
+    ids = np.concatenate([zones.ids, ("node " if len(zones) else "") + network.nodes.ids[outside]])
+    return Zones(ids, zone_of_node, pd.DataFrame()), "zone" if len(zones) else "node"

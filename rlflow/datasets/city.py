@@ -29,12 +29,20 @@ class GeneratedCity:
         trips = self.trips_per_zone
         check_setting("trips_per_zone", trips, 1 <= trips <= 5000, "from 1 to 5000")
 
-    def population(self) -> tuple[Network, Trips]:
-        """The network and its true path flows."""
+    def unassigned(self) -> Dataset:
+        """The network and its true matrix."""
         for_streets, for_demand = np.random.default_rng([self.layout, self.size]).spawn(2)
         network = generate_streets(self.size, for_streets)
         demand = _gravity_demand(network, self.trips_per_zone, for_demand)
-        return network, user_equilibrium(network, demand, gap=1e-5, search=DIJKSTRA).trips
+        description = "A generated city: its streets and its demand are generated."
+        return Dataset(network, kind="generated", description=description, demand=demand)
+
+    def population(self) -> tuple[Network, Trips]:
+        """The network and its true path flows."""
+        data = self.unassigned()
+        assert data.demand is not None
+        result = user_equilibrium(data.network, data.demand, gap=1e-5, search=DIJKSTRA)
+        return data.network, result.trips
 
     def load(self, seed: int) -> Dataset:
         """The city, with the probes and detectors of this seed."""

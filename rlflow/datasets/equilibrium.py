@@ -70,6 +70,19 @@ class Equilibrium:
         )
         return replace(data, description=description, files=(*input_files(network), demand))
 
+    def unassigned(self) -> Dataset:
+        """The network and its matrix."""
+        network_path, demand_path = self._paths()
+        network = read_network(network_path)
+        name = CITIES[self.city].title if self.city else network_path.name
+        return Dataset(
+            network,
+            kind="public" if self.city else "user",
+            description=f"{name}, with its matrix.",
+            files=(*input_files(network_path), demand_path),
+            demand=read_demand(demand_path, network),
+        )
+
     def _paths(self) -> tuple[Path, Path]:
         if self.city:
             city = CITIES[self.city]

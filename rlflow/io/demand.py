@@ -9,7 +9,7 @@ import pandas as pd
 
 from rlflow.core import Demand, InputError, Network, Nodes, Period, Strata, Zones
 from rlflow.core.arrays import Floats, Ints, Texts, sum_by
-from rlflow.core.connectors import CONNECTORS, Connectors, connect
+from rlflow.core.connectors import connect_pairs
 from rlflow.core.zones import zones_of
 from rlflow.io.ids import find_ids, require_ids, require_nodes
 from rlflow.io.matrices.read import DESTINATIONS, ORIGINS, read_cells
@@ -18,8 +18,6 @@ from rlflow.io.networks import connected_parts
 from rlflow.io.table import Table
 
 logger = logging.getLogger(__name__)
-
-NODE_PAIRS = 500_000  # zones get fewer connectors rather than more pairs of nodes than this
 
 
 def read_demand(
@@ -57,7 +55,11 @@ def read_demand(
         ids = np.where(zones.sizes > 0, zones.ids, "")
         ends = [require_ids(table, name, ids, "a zone with a node") for name in columns]
         cells = _added(table, ends, volumes, strata)
-        demand = _connectors(network, zones, cells[0], cells[1], path).demand(*cells)
+        connectors = connect_pairs(network, zones, cells[0], cells[1])
+        demand, sizes = connectors.demand(*cells), np.diff(connectors.origins.indptr)
+        if len(demand) > len(cells[0]):
+            message = "%s: %d zones share their trips equally among up to %d of their nodes"
+            logger.info(message, path, np.sum(sizes > 1), sizes.max())
     part = connected_parts(nodes)
     if (apart := part[demand.origins] != part[demand.destinations]).any():
         logger.warning(
@@ -126,19 +128,3 @@ def _with_namesakes(table: Table, columns: list[str], nodes: Nodes, zones: Zones
     ids = np.concatenate([zones.ids, nodes.ids[lacking]])
     attributes = zones.attributes.reindex(range(len(ids)))
     return replace(zones, ids=ids, zone_of_node=zone_of_node, attributes=attributes)
-
-
-def _connectors(
-    network: Network, zones: Zones, origins: Ints, destinations: Ints, path: Path
-) -> Connectors:
-    for most in range(CONNECTORS, 0, -1):
-        connectors = connect(network, zones, most)
-        starts, ends = (np.diff(x.indptr) for x in (connectors.origins, connectors.destinations))
-        if starts[origins] @ ends[destinations] <= max(NODE_PAIRS, 2 * len(origins)):
-            break
-    if shared := len(
-        np.union1d(origins[starts[origins] > 1], destinations[ends[destinations] > 1])
-    ):
-        message = "%s: %d zones share their trips equally among up to %d of their nodes"
-        logger.info(message, path, shared, max(starts[origins].max(), ends[destinations].max()))
-    return connectors

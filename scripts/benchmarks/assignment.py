@@ -9,40 +9,23 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from rlflow.core import Demand, Network
-from rlflow.core.demand import demand_of
 from rlflow.datasets.city import GeneratedCity
-from rlflow.datasets.equilibrium import CITIES
-from rlflow.io import read_demand, read_network
-from rlflow.io.download import fetch
+from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.solvers.assignment.deterministic import user_equilibrium
 
 GAP = 1e-4
-Problem = tuple[Network, Demand]
-
-
-def published(name: str) -> Problem:
-    network = read_network(CITIES[name].fetch_network())
-    return network, read_demand(fetch(f"{CITIES[name].stem}_trips.tntp"), network)
-
-
-def generated(size: int) -> Problem:
-    network, trips = GeneratedCity(size=size).population()
-    return network, demand_of(network, trips)[0]
-
-
-def problems() -> Iterator[tuple[str, Callable[[], Problem], int]]:
-    yield "Sioux Falls", partial(published, "sioux_falls"), 5
-    yield "Anaheim", partial(published, "anaheim"), 5
-    yield "Berlin-Friedrichshain", partial(published, "berlin_friedrichshain"), 5
-    yield "a generated city", partial(generated, 40), 1
-    yield "Berlin-Center", partial(published, "berlin_center"), 1
+PROBLEMS = {  # each with how often it is timed; the best time counts
+    "Sioux Falls": (Equilibrium("sioux_falls"), 20),
+    "Berlin-Friedrichshain": (Equilibrium("berlin_friedrichshain"), 20),
+    "Anaheim": (Equilibrium("anaheim"), 20),
+    "a generated city": (GeneratedCity(size=40), 2),
+    "Berlin-Center": (Equilibrium("berlin_center"), 2),
+}
 
 
 def rival(python: str, network: Network, demand: Demand, repeats: int) -> dict:
@@ -72,9 +55,9 @@ def rival(python: str, network: Network, demand: Demand, repeats: int) -> dict:
 
 
 def main() -> None:
-    user_equilibrium(*published("sioux_falls"))
-    for name, make, repeats in problems():
-        network, demand = make()
+    for name, (source, repeats) in PROBLEMS.items():
+        data = source.unassigned()
+        network, demand = data.network, data.demand
         seconds = np.inf
         for _ in range(repeats):
             began = time.process_time()

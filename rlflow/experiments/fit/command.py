@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from rlflow._installed import installed
-from rlflow.core import Flows
+from rlflow.core import Flows, Trips
 from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
@@ -33,6 +33,7 @@ from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_
 from rlflow.experiments.run.fitted import fit_once
 from rlflow.experiments.run.job import Job, Run
 from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
+from rlflow.models.matrix_estimation import matrix_estimates
 from rlflow.report.page import Page, Section, listing
 
 FEW_COEFFICIENTS = 30  # more are an effect for each link or turn, which nobody reads as a list
@@ -51,14 +52,14 @@ class Fit(Job):
     data: Any = None
     folds: int | None = None  # of the cross-validation over detectors; 0 for none
     holdout: float = 0.0  # the share of the trips, or of a fleet's days, kept for validation
-    export: list[str] = field(default_factory=list)  # the flows as a map too: geojson, gpkg
+    export: list[str] = field(default_factory=list)  # flows: geojson, gpkg; matrices: omx, square
     baselines: list[str] = field(default_factory=list)  # class paths of more to compare with
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_setting("folds", self.folds, not self.folds or self.folds > 1, "0, or 2 or more")
         check_setting("holdout", self.holdout, 0 <= self.holdout < 1, "0 or more, and below 1")
-        check_formats(self.export)
+        check_formats(self.export, matrices=True)
         self._more_baselines()
 
     def _more_baselines(self) -> list[Method]:
@@ -88,6 +89,7 @@ class Fit(Job):
         if held is not None:
             run.metrics |= held.metrics(model)
         findings = _findings(model, data)
+        findings += _matrix_estimates(method, model, data, findings)
         summary, details = self._describe(run, name, method, model, flows, training, findings)
         return Page(
             f"{name} on {run.choices.get('data', 'the data')}",
@@ -133,7 +135,7 @@ class Fit(Job):
             if len(coefficients) <= FEW_COEFFICIENTS:
                 text = "A feature with a positive estimate attracts."
                 summary.append(Section("Coefficients", text, table=coefficients))
-        return summary, details + show_findings(run, findings)
+        return summary, details + show_findings(run, findings, self.export)
 
 
 def _findings(model: Model, data: Dataset) -> Diagnostics:
@@ -141,3 +143,14 @@ def _findings(model: Model, data: Dataset) -> Diagnostics:
     if isinstance(model, HasAssessment) and not missing(model.assess, data.contents()):
         findings += call_by_name(model.assess, data.contents())
     return findings
+
+
+def _matrix_estimates(
+    method: Method, model: Model, data: Dataset, known: Diagnostics
+) -> Diagnostics:
+    """For any model of route flows that was given a demand, unless it has written its own."""
+    routes = getattr(model, "routes", None)
+    given = "demand" in parameters(method.fit) and "demand" not in known.tables
+    if data.demand is None or not given or not isinstance(routes, Trips):
+        return Diagnostics()
+    return matrix_estimates(data.network, data.demand, routes)

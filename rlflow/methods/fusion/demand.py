@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Demand, InputError, Network, Trips
-from rlflow.core.arrays import Floats, Ints
+from rlflow.core.arrays import Ints
 from rlflow.core.demand import demand_of
 from rlflow.core.link_quantities import complete_column, link_costs
 from rlflow.core.uses import ALLOWED_USES, OPEN_TO_CARS
@@ -65,24 +65,3 @@ def end_nodes(network: Network, routes: Trips) -> tuple[Ints, Ints]:
     """Where each route starts and ends."""
     assert network.nodes is not None
     return network.nodes.tail[routes.first], network.nodes.head[routes.last]
-
-
-def corrected_matrix(network: Network, demand: Demand, routes: Trips) -> pd.DataFrame:
-    """Matrix estimation (ODME): the prior and the estimated trips of each pair of the demand.
-
-    Routes between other nodes, such as probes that start in a street, are shared out in
-    proportion. A pair that uses no link keeps its prior, since no count bears on it.
-    """
-    assert network.nodes is not None
-    keys = ["o_node_id", "d_node_id"]
-
-    def by_pair(origins: Ints, destinations: Ints, volumes: Floats) -> pd.Series:
-        return pd.Series(volumes).groupby([origins, destinations]).sum().rename_axis(keys)
-
-    prior = by_pair(demand.origins, demand.destinations, demand.volumes)
-    origins, destinations = end_nodes(network, routes)
-    apart = origins != destinations
-    found = by_pair(origins[apart], destinations[apart], routes.weights[apart]).reindex(prior.index)
-    volume = (found * routes.total / (found.sum() or 1)).fillna(prior)
-    table = pd.DataFrame({"volume": volume, "prior": prior}).reset_index()
-    return table.assign(**{key: network.nodes.ids[table[key].to_numpy()] for key in keys})

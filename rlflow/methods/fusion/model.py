@@ -14,7 +14,6 @@ from rlflow.core.monitor import SILENT
 from rlflow.core.stored import stored
 from rlflow.evaluation.balance import node_imbalance
 from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
-from rlflow.methods.fusion.demand import corrected_matrix
 from rlflow.methods.fusion.posterior import FlowPosterior, condition
 from rlflow.methods.fusion.uncertainty import (
     LinkCovariance,
@@ -22,6 +21,7 @@ from rlflow.methods.fusion.uncertainty import (
     choose_detectors,
     interval,
 )
+from rlflow.models.matrix_estimation import matrix_estimates
 from rlflow.models.route_flows import RouteFlows
 
 
@@ -162,13 +162,10 @@ class FusionModel:
             metrics["origin_bias"] = origin_bias(origins)
             title, shares = "The share of probes at each detector", detectors.dropna()
             charts.append(Chart(title, "scatter", shares, "count", "probe_share"))
-        if self.demand is not None:
-            tables["demand"] = corrected_matrix(network, self.demand, routes)
-            title = "The corrected matrix against its prior"
-            charts.append(Chart(title, "agreement", tables["demand"], "prior", "volume"))
-        return Diagnostics(
+        own = Diagnostics(
             metrics, {name: table for name, table in tables.items() if len(table)}, charts
         )
+        return own if self.demand is None else own + matrix_estimates(network, self.demand, routes)
 
     def assess(self, true_flows: Floats) -> Diagnostics:
         """How often the intervals hold the truth, on the uncounted links that carry traffic."""

@@ -4,6 +4,7 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rlflow.core import InputError, Network
 from rlflow.core.arrays import Bools, Floats, Ints
@@ -49,18 +50,29 @@ def _along(turn_ptr: Ints, turn_to: Ints, values: Floats, links: np.ndarray, ptr
 
 def read_costs(network: Network, vehicle_class: str = CAR) -> GeneralisedCosts:
     """BPR's attributes, and where given ``fixed_cost``, turns' ``penalty`` and allowed uses."""
-    links, turns = network.link_attributes, network.turn_attributes
     fixed, penalties = np.zeros(network.num_links), np.zeros(network.num_turns)
-    closed = np.zeros(network.num_links, dtype=bool)
-    if "fixed_cost" in links:
+    if "fixed_cost" in network.link_attributes:
         fixed = amounts(network, "fixed_cost")
-    if "penalty" in turns and (penalties := amounts(network, "penalty", of_turns=True)).any():
-        penalties = penalties / seconds_in_unit(network, "turn penalties")
-    if ALLOWED_USES in links or OPEN_TO_CARS in links:
-        closed = ~open_to(links, vehicle_class)
-    if ALLOWED_USES in turns or OPEN_TO_CARS in turns:
-        penalties = np.where(open_to(turns, vehicle_class), penalties, np.inf)
+    if "penalty" in network.turn_attributes:
+        seconds = amounts(network, "penalty", of_turns=True)
+        penalties = seconds / (seconds_in_unit(network, "turn penalties") if seconds.any() else 1)
+    penalties[_closed(network.turn_attributes, vehicle_class)] = np.inf
+    closed = _closed(network.link_attributes, vehicle_class)
     return GeneralisedCosts(read_bpr(network), fixed, penalties, closed)
+
+
+def uncongested(network: Network, link_costs: Floats) -> GeneralisedCosts:
+    """These costs at any flow, on the links and turns that cars may use."""
+    none = np.zeros(network.num_links)
+    bans = np.where(_closed(network.turn_attributes, CAR), np.inf, 0.0)
+    closed = _closed(network.link_attributes, CAR)
+    return GeneralisedCosts(Bpr(link_costs, none, none + 1, none), none, bans, closed)
+
+
+def _closed(table: pd.DataFrame, vehicle_class: str) -> Bools:
+    if ALLOWED_USES in table or OPEN_TO_CARS in table:
+        return ~open_to(table, vehicle_class)
+    return np.zeros(len(table), dtype=bool)
 
 
 def amounts(network: Network, name: str, of_turns: bool = False) -> Floats:
