@@ -57,7 +57,7 @@ def test_rerouting_evens_out_the_times_beside_a_background_flow():
     closed = replace(search(np.zeros(3)), costs=np.full(5, np.inf))
     used, status = reroute(
         PathFlows(closed, np.arange(5), np.full(5, 20.0)),
-        lambda delays: search(delays + np.array([np.inf, 0, 0])),
+        lambda delays, wanted: search(delays + np.array([np.inf, 0, 0]), wanted),
         bpr,
         np.array([0, 30.0, 0]),
         10,

@@ -19,7 +19,7 @@ from rlflow.models.scenario.roads import Supply, turn_times
 from rlflow.solvers.probit.travellers import search_graph
 
 MAX_COUNTS = 800  # that set the spreads and the uncertainty; all counts shape the flows
-SEARCHED = 6_000_000  # vertices, over one round of searches
+SEARCHED = 5_000_000  # vertices, over one round of searches
 SEARCHES = 150, 2500  # the least and the most in a round
 VISITS = 8_000_000  # about the links of all travellers' routes
 MAX_TRAVELLERS, MAX_ORIGINS = 60_000, 600
@@ -52,10 +52,10 @@ def fit_behaviour(
     network, flows, size = known.network, known.flows, known.network.num_links
     assert network.nodes is not None
     graph = search_graph(network, turn_times(network, roads.seconds))
-    searches = int(effort * np.clip(SEARCHED // len(graph.node), *SEARCHES))
+    searches = int(effort * np.clip(SEARCHED // len(graph.ptr), *SEARCHES))
     travellers = int(effort * min(VISITS / np.sqrt(len(network.nodes)), MAX_TRAVELLERS))
     origins = min(searches, int(effort * MAX_ORIGINS))
-    large = searches * len(graph.node) > effort * SEARCHED / 2
+    large = searches * len(graph.ptr) > effort * SEARCHED / 2
     times = node_graph(network.nodes, roads.bpr.free + roads.junction, ~roads.closed)
     monitor.progress("Building the demand", 0)
     if known.demand is None:

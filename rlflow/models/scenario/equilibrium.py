@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from rlflow.core import Demand, Network, Status
 from rlflow.core.arrays import Floats
 from rlflow.core.monitor import Monitor
-from rlflow.core.subnetwork import Subnetwork
 from rlflow.models.scenario.calibration import DemandFit
 from rlflow.models.scenario.detectors import CountedShares, link_shares
 from rlflow.models.scenario.linearised import Linearised
 from rlflow.models.scenario.pairs import indicators
-from rlflow.models.scenario.roads import Supply
+from rlflow.models.scenario.roads import Supply, turn_times
+from rlflow.solvers.assignment.costs import GeneralisedCosts
 from rlflow.solvers.assignment.deterministic import user_equilibrium
 from rlflow.solvers.probit.rerouting import PathFlows, incidence
 from rlflow.solvers.shortest_paths import ShortestPaths
@@ -33,17 +33,15 @@ class EquilibriumRoutes:
 
     def assign(self, roads: Supply, volumes: Floats, gap: float) -> tuple[PathFlows, Status]:
         """The routes in use. A route's ``traveller`` is its pair."""
-        part, bpr = Subnetwork(self.network, np.flatnonzero(~roads.closed)), roads.bpr
-        free = bpr.free + roads.toll
-        b = np.divide(bpr.delay, free, out=np.zeros(len(free)), where=free > 0)
-        table = {"free_flow_time": free, "capacity": bpr.capacity, "b": b, "power": bpr.power}
-        network = replace(part.network, link_attributes=pd.DataFrame(table).iloc[part.links])
-        demand, nodes = replace(self.demand, volumes=volumes), network.nodes
+        network, nodes, demand = self.network, self.network.nodes, self.demand
         assert nodes is not None
-        result = user_equilibrium(network, demand, gap=gap, strict=False)
+        penalties = turn_times(network, roads.seconds)
+        costs = GeneralisedCosts(roads.bpr, roads.toll, penalties, roads.closed)
+        loaded = replace(demand, volumes=volumes)
+        result = user_equilibrium(network, loaded, gap=gap, strict=False, costs=costs)
         trips, keys = result.trips, pd.Index(demand.origins * len(nodes) + demand.destinations)
         pair = keys.get_indexer(nodes.tail[trips.first] * len(nodes) + nodes.head[trips.last])
-        paths = ShortestPaths(part.links[trips.links], trips.ptr, np.zeros(len(trips)))
+        paths = ShortestPaths(trips.links, trips.ptr, np.zeros(len(trips)))
         return PathFlows(paths, pair, trips.weights), result.status
 
     def before(self, volumes: Floats) -> PathFlows:

@@ -18,7 +18,7 @@ from rlflow.models.scenario.calibration import DemandFit, Readings
 from rlflow.models.scenario.detectors import link_shares
 from rlflow.models.scenario.roads import Supply, numeric
 from rlflow.solvers.probit.rerouting import PathFlows, incidence, reroute
-from rlflow.solvers.probit.travellers import SHIFTS, SearchGraph, Travellers
+from rlflow.solvers.probit.travellers import SHIFTS, SortedArcs, Travellers
 from rlflow.solvers.shortest_paths import ShortestPaths
 
 MAX_DRAWS = 200  # for one origin
@@ -27,7 +27,7 @@ COST_STEP, OWN_SHARE, MAX_COST = 0.4, 0.5, 0.7  # for the log factors on the lin
 
 
 def draw_travellers(
-    graph: SearchGraph, demand: Demand, links: int, sizes: tuple[int, int], rng: np.random.Generator
+    graph: SortedArcs, demand: Demand, links: int, sizes: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Travellers, Ints]:
     """About ``sizes``: searches, and travellers. Returns them with the pair of each."""
     origins, origin = np.unique(demand.origins, return_inverse=True)
@@ -64,9 +64,9 @@ class ProbitRoutes:
         variance = self.spread**2 * self.trip_cost / self._cost(self.roads)
         return np.minimum(np.sqrt(np.log1p(variance)), MAX_SPREAD)
 
-    def _search(self, roads: Supply, delays: Floats) -> ShortestPaths:
+    def _search(self, roads: Supply, delays: Floats, wanted: Bools | None = None) -> ShortestPaths:
         extra = np.where(roads.closed, np.inf, roads.toll + delays)
-        return self.travellers.routes(self._cost(roads), self._link_spreads, extra)
+        return self.travellers.routes(self._cost(roads), self._link_spreads, extra, wanted)
 
     @cached_property
     def paths(self) -> ShortestPaths:
@@ -94,7 +94,10 @@ class ProbitRoutes:
         paths = replace(paths, costs=costs + sum_by(who, felt, len(costs)))
         used = PathFlows(paths, np.arange(len(costs)), self.before(volumes).flows)
         search = partial(self._search, roads)
-        used, status = reroute(used, search, roads.bpr, background, rounds, monitor)
+        cut_off = ~paths.found & self.paths.found
+        only_closures = (then.differences(roads) <= roads.closed).all() and cut_off.any()
+        first = cut_off if only_closures else None
+        used, status = reroute(used, search, roads.bpr, background, rounds, monitor, first)
         return replace(used, traveller=self.pair[used.traveller]), status
 
 

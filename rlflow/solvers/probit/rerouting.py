@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rlflow.core import Status
-from rlflow.core.arrays import Floats, Ints, offsets
+from rlflow.core.arrays import Bools, Floats, Ints, offsets
 from rlflow.core.kernels import njit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.solvers.assignment.bpr import Bpr
@@ -47,18 +47,20 @@ def incidence(paths: ShortestPaths, num_links: int) -> sp.csr_array:
 
 def reroute(
     used: PathFlows,
-    search: Callable[[Floats], ShortestPaths],
+    search: Callable[[Floats, Bools | None], ShortestPaths],
     bpr: Bpr,
     background: Floats,
     max_rounds: int,
     monitor: Monitor = SILENT,
+    first: Bools | None = None,
 ) -> tuple[PathFlows, Status]:
     """Move flow to cheaper routes until the delays settle.
 
     Args:
         used: one route for each traveller. An infinite cost marks one that is closed.
-        search: every traveller's best route, given each link's delay.
+        search: the best routes of some travellers or of all, given each link's delay.
         background: the flow that adds to the travellers' own on each link. It may be negative.
+        first: the only travellers who can gain before any delay has changed, if they are known.
 
     Travellers with no route are left out of the result.
     """
@@ -68,7 +70,8 @@ def reroute(
     for step in range(1, max_rounds + 1):
         monitor.progress("Rerouting", step - 1, max_rounds)
         delays, last = bpr.times(np.maximum(flows, 0)) - bpr.free, flows
-        best, lowest = search(delays), np.full(len(volumes), np.inf)
+        best = search(delays, first if step == 1 else None)
+        lowest = np.full(len(volumes), np.inf)
         np.minimum.at(lowest, used.traveller, used.paths.costs + uses @ delays)
         better = np.flatnonzero(best.costs < lowest * (1 - 1e-9))
         new = some_paths(best, better)

@@ -10,67 +10,40 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rlflow.core import Network
-from rlflow.core.arrays import Floats, Ints, offsets, ranges, sum_by
+from rlflow.core.arrays import Bools, Floats, Ints, offsets, ranges
 from rlflow.core.kernels import njit
+from rlflow.solvers.assignment.graph import junction_graph
 from rlflow.solvers.elimination.batches import default_threads, run_each
 from rlflow.solvers.shortest_paths import ShortestPaths, _pop, _push
 
 SHIFTS = 2**16  # a search reads one table of normal draws, from its own starting place
 
 
-class SearchGraph(NamedTuple):
-    """A vertex for each node, and one for each link after which turns are banned or cost time.
+class SortedArcs(NamedTuple):
+    """A ``JunctionGraph`` with its arcs sorted by the vertex that they leave."""
 
-    Most junctions need only their node, which makes a search three times as quick as one on links.
-    """
-
-    ptr: Ints  # (num_vertices + 1,) into the arcs
-    slot: Ints  # (num_arcs,) the place in `links` of the link that each arc drives
-    target: Ints  # (num_arcs,)
-    penalty: Floats  # (num_arcs,)
-    node: Ints  # (num_vertices,)
-    vertex: Ints  # (num_nodes,) where a search from each node starts
-    links: Ints  # (num_links,) in the order of the arcs
+    ptr: Ints  # (num_vertices + 1,)
+    link: Ints  # (num_arcs,) -1 if the arc only ends a trip
+    head: Ints
+    penalty: Floats
+    ends: Ints  # (num_nodes,) the vertex at which a trip to each node stops
 
 
-def search_graph(network: Network, turn_costs: Floats) -> SearchGraph:
-    nodes, links = network.nodes, np.arange(network.num_links)
-    assert nodes is not None
-    exits = np.bincount(nodes.tail, minlength=len(nodes))[nodes.head]
-    priced = sum_by(network.turn_from, turn_costs, len(links)) > 0
-    special = (np.diff(network.turn_ptr) < exits) | priced
-    reached = np.where(special, len(nodes) + np.cumsum(special) - 1, nodes.head)
-    turns = special[network.turn_from]
-    source = np.r_[nodes.tail, reached[network.turn_from[turns]]]
-    link = np.r_[links, network.turn_to[turns]]
-    penalty = np.r_[np.zeros(len(links)), turn_costs[turns]]
-    node = np.r_[np.arange(len(nodes)), nodes.head[special]]
-    # Neighbours that lie close in memory make a search far quicker.
-    arcs = sp.csr_array((np.ones(len(link)), (source, reached[link])), shape=(len(node),) * 2)
-    vertices = reverse_cuthill_mckee(arcs)
-    rank = np.argsort(vertices)
-    order, links = (np.argsort(rank[tails], kind="stable") for tails in (source, nodes.tail))
-    ptr, link = offsets(np.bincount(rank[source], minlength=len(node))), link[order]
-    return SearchGraph(
-        ptr,
-        np.argsort(links)[link],
-        rank[reached[link]],
-        penalty[order],
-        node[vertices],
-        rank,
-        links,
-    )
+def search_graph(network: Network, penalties: Floats) -> SortedArcs:
+    assert network.nodes is not None
+    no_links, all_nodes = np.zeros(network.num_links, dtype=bool), np.arange(len(network.nodes))
+    graph = junction_graph(network, penalties, no_links, all_nodes)
+    order, ptr = np.argsort(graph.tail), offsets(np.bincount(graph.tail, minlength=graph.size))
+    return SortedArcs(ptr, graph.link[order], graph.head[order], graph.penalty[order], graph.ends)
 
 
 @dataclass(frozen=True, eq=False)
 class Travellers:
     """Those of one search share their origin and their draws."""
 
-    graph: SearchGraph
+    graph: SortedArcs
     origins: Ints  # (num_searches,) nodes
     shifts: Ints  # (num_searches,) below SHIFTS
     ptr: Ints  # (num_searches + 1,) into the travellers
@@ -86,26 +59,28 @@ class Travellers:
 
     def factors(self, travellers: Ints, links: Ints, spread: Floats) -> Floats:
         """By how much each of these travellers multiplies the cost of its link."""
-        normals = self.normals[
-            self._shift_of_traveller[travellers] + np.argsort(self.graph.links)[links]
-        ]
+        normals = self.normals[self._shift_of_traveller[travellers] + links]
         return np.exp(spread[links] * (normals - spread[links] / 2))
 
-    def routes(self, cost: Floats, spread: Floats, delay: Floats) -> ShortestPaths:
-        """Each traveller's route and its perceived cost. An infinite delay closes a link."""
-        graph = self.graph
-        cost, spread, delay = (values[graph.links] for values in (cost, spread, delay))
-        median = cost * np.exp(-(spread**2) / 2)
+    def routes(
+        self, cost: Floats, spread: Floats, delay: Floats, wanted: Bools | None = None
+    ) -> ShortestPaths:
+        """Each traveller's route and its perceived cost. An infinite delay closes a link.
+
+        A traveller who is not ``wanted`` gets none, which shortens the searches.
+        """
+        median, ends = cost * np.exp(-(spread**2) / 2), self.graph.ends[self.destinations]
+        ends = ends if wanted is None else np.where(wanted, ends, -1)
 
         def search(index: int) -> tuple[Ints, Ints, Floats]:
             perceived = median * np.exp(spread * self.normals[self.shifts[index] :][: len(cost)])
-            targets = self.destinations[self.ptr[index] : self.ptr[index + 1]]
-            return _grow(graph, perceived + delay, graph.vertex[self.origins[index]], targets)
+            targets = ends[self.ptr[index] : self.ptr[index + 1]]
+            return _grow(self.graph, np.append(perceived + delay, 0), self.origins[index], targets)
 
         shares = np.array_split(np.arange(len(self.origins)), default_threads())
         found = chain.from_iterable(run_each(lambda share: list(map(search, share)), shares))
-        slots, sizes, costs = map(np.concatenate, zip(*found, strict=True))
-        return ShortestPaths(graph.links[slots], offsets(sizes), costs)
+        links, sizes, costs = map(np.concatenate, zip(*found, strict=True))
+        return ShortestPaths(links, offsets(sizes), costs)
 
 
 def some_paths(paths: ShortestPaths, chosen: Ints) -> ShortestPaths:
@@ -114,20 +89,21 @@ def some_paths(paths: ShortestPaths, chosen: Ints) -> ShortestPaths:
     return ShortestPaths(links, offsets(sizes), paths.costs[chosen])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _grow(
-    graph: SearchGraph, perceived: Floats, origin: int, targets: Ints
+    graph: SortedArcs, perceived: Floats, origin: int, targets: Ints
 ) -> tuple[Ints, Ints, Floats]:
-    """Dijkstra's algorithm. Returns the targets' joined paths as slots, their sizes and costs."""
-    size = len(graph.node)
+    """Dijkstra's algorithm. Returns the targets' paths, joined, with their sizes and costs."""
+    size = len(graph.ptr) - 1
     cost, depth = np.full(size, np.inf), np.zeros(size, np.int64)
     previous, driven = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    wanted = np.zeros(size, np.bool_)
     waiting = 0
-    arrival = np.full(size, -2)  # by node: -1 if wanted, then the vertex reached
     for target in targets:
-        waiting += arrival[target] == -2
-        arrival[target] = -1
-    keys, heap = np.empty(len(graph.slot) + 1), np.empty(len(graph.slot) + 1, np.int64)
+        if target >= 0 and not wanted[target]:
+            wanted[target] = True
+            waiting += 1
+    keys, heap = np.empty(len(graph.link) + 1), np.empty(len(graph.link) + 1, np.int64)
     cost[origin] = 0.0
     queued = _push(keys, heap, np.int64(0), 0.0, origin)
     while queued and waiting:
@@ -135,28 +111,26 @@ def _grow(
         queued = _pop(keys, heap, queued)
         if reached > cost[vertex]:
             continue
-        if arrival[graph.node[vertex]] == -1:
-            arrival[graph.node[vertex]] = vertex
-            waiting -= 1
+        waiting -= wanted[vertex]
         for arc in range(graph.ptr[vertex], graph.ptr[vertex + 1]):
-            link, after = graph.slot[arc], graph.target[arc]
+            link, after = graph.link[arc], graph.head[arc]
             offer = reached + graph.penalty[arc] + perceived[link]
             if offer < cost[after]:
-                cost[after], depth[after] = offer, depth[vertex] + 1
+                cost[after], depth[after] = offer, depth[vertex] + (link >= 0)
                 previous[after], driven[after] = vertex, link
                 queued = _push(keys, heap, queued, offer, after)
     sizes, costs = np.zeros(len(targets), np.int64), np.full(len(targets), np.inf)
     end = 0
     for i in range(len(targets)):
-        vertex = arrival[targets[i]]
-        if vertex >= 0:
-            sizes[i], costs[i] = depth[vertex], cost[vertex]
-            end += depth[vertex]
+        if targets[i] >= 0:
+            sizes[i], costs[i] = depth[targets[i]], cost[targets[i]]
+            end += sizes[i]
     links = np.empty(end, np.int64)
     for i in range(len(targets) - 1, -1, -1):
-        vertex = arrival[targets[i]]
-        for _ in range(sizes[i]):
-            end -= 1
-            links[end] = driven[vertex]
+        vertex = targets[i]
+        while sizes[i] and vertex != origin:
+            if driven[vertex] >= 0:
+                end -= 1
+                links[end] = driven[vertex]
             vertex = previous[vertex]
     return links, sizes, costs
