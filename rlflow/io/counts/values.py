@@ -89,10 +89,10 @@ def _mark(cells: Table, written: Texts, layout: Layout) -> str:
     elif whole and max(whole) >= 1000:  # a thousand is written without a mark
         thousands = None if padded or (mark == "," and separator == ",") else False
     elif (
-        (whole and padded)
+        (padded and (whole or cells.path.suffix == ".xlsx"))
         or elsewhere == {other}
         or (mark == separator == "," and (whole or len(doubtful) > 2))
-    ):  # nothing writes 870 beside 1.660 for 1.66
+    ):  # 1.66 is not written 1.660 beside 870, nor in a workbook's cell
         thousands = True
     elif elsewhere == {mark}:
         thousands = False if mark == "," or separator != ";" else None

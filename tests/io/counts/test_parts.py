@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from rlflow.core import InputError, Period
@@ -126,6 +127,12 @@ def test_a_code_for_no_count_needs_its_setting(totals, code):
     with pytest.raises(InputError, match=rf"row 5: .*missing=\[{code}\]"):
         totals(text)
     assert totals(text, missing=[code]) == {"a": 60}
+
+
+def test_thousands_in_the_text_cells_of_a_workbook(totals, tmp_path):
+    table = pd.DataFrame({"link_id": ["a", "b"], "count": ["1.039", "1.040"]})
+    table.to_excel(tmp_path / "counts.xlsx", index=False)
+    assert totals(tmp_path / "counts.xlsx") == {"a": 1039, "b": 1040}
 
 
 def test_rates_are_not_added(totals, caplog):
