@@ -14,6 +14,7 @@ _EXPORTS = {
     "rlflow.core": ["Counts", "Demand", "Flows", "InputError", "Network", "SolverError", "Trips"],
     "rlflow.io": ["read_counts", "read_demand", "read_network", "read_trips", "write_trips"],
     "rlflow.baselines": ["Ipf", "Scaled"],
+    "rlflow.methods.by_time": ["fit_profiles"],
     "rlflow.methods.crl_f": ["CrlF"],
     "rlflow.methods.em": ["Em"],
     "rlflow.methods.fusion": ["Fusion"],
@@ -23,7 +24,7 @@ _EXPORTS = {
     "rlflow.methods.ru_irl": ["RuIrl"],
     "rlflow.datasets.base": ["Dataset"],
     "rlflow.evaluation.comparison": ["compare_methods"],
-    "rlflow.experiments.models": ["load_model", "save_model"],
+    "rlflow.experiments.models": ["load_model", "load_profiles", "save_model", "save_profiles"],
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 

@@ -6,15 +6,29 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rlflow import CrlF, Demand, Em, Fusion, InverseChain, Ipf, IrlF, RuIrl, Seirl, save_model
+from rlflow import (
+    CrlF,
+    Demand,
+    Em,
+    Fusion,
+    InverseChain,
+    Ipf,
+    IrlF,
+    RuIrl,
+    Seirl,
+    fit_profiles,
+    save_model,
+)
 from rlflow.baselines.fleet.methods import Opt, SeOpt, TrExpert
 from rlflow.baselines.next_link import Markov
 from rlflow.baselines.nwkr import Nwkr
 from rlflow.core import Counts, Network, Strata, Trips, Zones
+from rlflow.core.flows import FlowUnit
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.fleet.sources import TaxiCity
 from rlflow.datasets.park import Park
 from rlflow.evaluation.fitting import fit_method
+from rlflow.experiments.models import save_profiles, save_unit
 from rlflow.io.model_store import FORMAT_VERSION
 from rlflow.methods.ru_irl.posterior import Sampler
 from rlflow.rewards.training.settings import Gnn
@@ -49,6 +63,7 @@ def examples():
         "route_flows": (Ipf(), data),
         "strata": (Fusion(splices=20), replace(data, counts=replace(data.counts, strata=morning))),
         "zones": (Fusion(splices=20), replace(data, demand=Demand([0], [4], [900], None, zones))),
+        "profiles": (Ipf(), data),
         "link_flows": (Nwkr(), data),
         "turn_shares": (Markov(), data),
         "ru_irl": (replace(routes, inference="bayes", mcmc=Sampler(2, 10, 10)), data),
@@ -70,5 +85,10 @@ if __name__ == "__main__":
             trips = data.trips or data.traces.trips
             paths = [trips.path(trip).tolist() for trip in np.arange(2)]
             save_model(model, folder)
+            if name == "profiles":
+                hours = Strata([25_200, 28_800], [28_800, 32_400], ["", ""])
+                counts = replace(Counts.on_links(data.network, [0, 0], [700, 300]), strata=hours)
+                save_profiles(fit_profiles(model, ["hour"], counts), folder)
+                save_unit(FlowUnit("day"), folder)
             record = {"paths": paths, **answers(model, paths)}
             (folder / "answers.json").write_text(json.dumps(record) + "\n")

@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 
 import rlflow
-from rlflow import Trips, load_model
+from rlflow import Trips, load_model, load_profiles
 from rlflow.core.protocols import HasCoefficients, HasFlows, PredictsNextLink, ScoresTrips
 from rlflow.core.stored import HOMES, STORED, stored_class
+from rlflow.experiments.models import load_unit
 
 SAVED = Path(__file__).parent / "saved_models"
 FOLDERS = sorted(SAVED.glob("*/*"))
@@ -50,6 +51,15 @@ def test_a_saved_model_gives_its_answers(folder):
     check(folder)
 
 
+def test_saved_periods_and_their_unit_open():
+    folder = SAVED / "1/profiles"
+    profiles = load_profiles(folder)
+    assert profiles.slices.clock() == (["07:00", "08:00"], ["08:00", "09:00"])
+    assert profiles.shares[0, :, 0] == pytest.approx([0.7, 0.3])
+    assert str(load_unit(folder)) == "vehicles per day"
+    assert load_profiles(SAVED / "1/fusion") is None
+
+
 def test_a_model_opens_in_a_process_that_has_imported_no_method():
     script = "import sys, rlflow; print(*rlflow.load_model(sys.argv[1]).flows().links)"
     folder = SAVED / "1/ru_irl_gnn"
@@ -61,7 +71,7 @@ def test_a_model_opens_in_a_process_that_has_imported_no_method():
 def test_every_stored_kind_has_a_saved_example():
     for kind in HOMES:
         stored_class(kind)
-    text = "".join((folder / "model.json").read_text() for folder in FOLDERS)
+    text = "".join(path.read_text() for folder in FOLDERS for path in folder.glob("*.json"))
     kinds = {kind for kind, cls in STORED.items() if cls.__module__.startswith("rlflow.")}
     assert {kind for kind in kinds if f'"object": "{kind}"' not in text} <= NEVER_SAVED
 

@@ -9,7 +9,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 COMMANDS = {
-    "fit": ("[method=NAME] [data=NAME] [seed=0]", "fit a method; the default command"),
+    "fit": (
+        "[method=NAME] [data=NAME] [seed=0] [by=[hour,class]]",
+        "fit a method; the default command",
+    ),
     "check": ("data.network=PATH [data.trips=PATH] [data.counts=PATH]", "say what the files hold"),
     "score": ("model=RUN data.trips=PATH", "each trip's likelihood, and how odd it is"),
     "predict": ("model=RUN data.trips=PATH", "the next link and the destination of partial trips"),
@@ -27,6 +30,7 @@ COMMANDS = {
     "volumes": ("model=RUN [link=ID]", "turning volumes, trips' ends, and what feeds a link"),
     "example": ("out=DIR", "write the files of a generated city, to try things on"),
     "match": ("data.network=PATH data.trips=POINTS", "turn GPS points into trips"),
+    "fill": ("data.network=PATH data.counts=PATH", "fill detectors' gaps, and flag their faults"),
     "reproduce": ("paper=NAME [profile=quick|default|full]", "a paper's tables and figures"),
     "gather": ("runs=DIR", "a sweep's runs as one table, with means and spreads"),
 }

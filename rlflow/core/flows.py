@@ -11,6 +11,32 @@ from rlflow.core.network import Network
 from rlflow.core.stored import stored
 from rlflow.core.trips import Trips
 
+PER = ("total", "day", "hour")
+
+
+@stored("flow_unit")
+@dataclass(frozen=True)
+class FlowUnit:
+    """What a flow means."""
+
+    per: str = "total"  # or day or hour
+    covers: str = ""  # the time that a count stands for, such as "2 h, from 07:00 to 09:00"
+
+    def __str__(self) -> str:
+        if self.per != "total":
+            return f"vehicles per {self.per}"
+        return f"vehicles in {self.covers.partition(',')[0]}" if self.covers else "vehicles"
+
+    def sentence(self) -> str:
+        """For a report, with the hours and days."""
+        if self.covers:
+            return f"Flows are vehicles in {self.covers}."
+        return f"Flows are {self}{' in the time that was observed' * (self.per == 'total')}."
+
+    def stated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a last column ``unit``, unless the flows are plain totals."""
+        return table if self.per == "total" else table.assign(unit=str(self))
+
 
 @stored("flows")
 @dataclass(frozen=True, eq=False)

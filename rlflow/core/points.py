@@ -24,6 +24,7 @@ class Points:
     in_period: Bools | None = None  # (num_points,) where a wanted trip may start; by default all
     breaks: Bools | None = None  # (num_points,) where a track resumes after a marked break
     labelled: bool = True  # false if the file does not say which coordinate is which, or their unit
+    ahead: Floats | None = None  # (num_points,) seconds by which the local clock leads `times`
 
     def __post_init__(self) -> None:
         freeze(self, "xy", np.float64, (None, 2))
@@ -82,7 +83,16 @@ class Points:
             None if self.in_period is None else self.in_period[chosen],
             breaks,
             self.labelled,
+            None if self.ahead is None else self.ahead[chosen],
         )
+
+    def local(self, times: Floats) -> Floats:
+        """What the local clock shows at these times, judged by the points nearest in time."""
+        if self.ahead is None or not (known := ~np.isnan(self.times + self.ahead)).any():
+            return times
+        order = np.argsort(self.times[known])
+        place = np.searchsorted(self.times[known][order], times).clip(max=len(order) - 1)
+        return times + self.ahead[known][order[place]]
 
     def cut_at_breaks(self) -> "Points":
         """A track for each unbroken piece. Those of track ``t`` are ``t#1``, ``t#2`` and so on."""

@@ -1,11 +1,13 @@
 """Which classes of traveller may use a link or a turn, by its ``allowed_uses``."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rlflow.core.arrays import Bools
+from rlflow.core.arrays import Bools, Floats
+from rlflow.core.errors import InputError, check_setting
 
 ALLOWED_USES, OPEN_TO_CARS = "allowed_uses", "cars_allowed"
 CAR, TRUCK, BUS, BIKE, WALK = "car", "truck", "bus", "bike", "walk"
@@ -21,6 +23,7 @@ _WORDS = {
 }
 USES = {word: use for use, words in _WORDS.items() for word in words.split()}
 OCCUPANCY = re.compile(r"sov|hov\d*\+?|da|sr\d\+?")  # kinds of car
+PCE = {TRUCK: 2.0, BUS: 2.0, BIKE: 0.2, WALK: 0.0, "motorcycle": 0.4}  # any other class has 1
 OTHER_USES = {"none", "taxi", "emergency", "ferry", "ship", "parking", "shoulder", "twltl", "ride"}
 
 
@@ -69,3 +72,22 @@ def open_to(attributes: pd.DataFrame, vehicle_class: str = CAR) -> Bools:
         return (named & ~shut) | open_to(attributes)
     auto = np.array(["auto" in text.lower() for text in texts], dtype=bool)[codes]
     return (named if (auto & listing(use)).any() else named | auto) & ~shut
+
+
+def car_equivalents(classes: Sequence[str], given: Mapping[str, float]) -> Floats:
+    """Each class's passenger-car equivalent: the given one, or else the usual one.
+
+    >>> car_equivalents(["car", "HGV", "van"], {"van": 1.2}).tolist()
+    [1.0, 2.0, 1.2]
+    """
+    uses = [USES.get(name.lower(), name.lower()) for name in classes]
+    values = np.array([PCE.get(use, 1.0) for use in uses])
+    for name, value in given.items():
+        check_setting(f"pce.{name}", value, 0 <= value <= 100, "from 0 to 100")
+        word = str(name).lower()
+        named = [one.lower() == word for one in classes]
+        named = named if any(named) else [use == USES.get(word) for use in uses]
+        if not any(named):
+            raise InputError(f"pce.{name} is set, but the classes are: {', '.join(classes)}")
+        values[named] = value
+    return values

@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol, Self
 from rlflow.core import Counts, Demand, Network, PriorFlows, Trips, Zones
 from rlflow.core.arrays import Bools, Floats
 from rlflow.core.fleet import Rides, Traces
+from rlflow.core.flows import FlowUnit
 from rlflow.core.reach_rates import ReachRates
 
 
@@ -35,10 +36,12 @@ class Dataset:
     zones: Zones | None = None
     prior_flows: PriorFlows | None = None
     others: dict[str, Any] = field(default_factory=dict)  # kinds without a field, by name
+    counts_by_time: Counts | None = None  # the counts by interval of the day and class, for by=
+    unit: FlowUnit = field(default_factory=FlowUnit)
 
     def contents(self) -> dict[str, Any]:
         """All that it holds, by name."""
-        labels = ("kind", "description", "files", "others")
+        labels = ("kind", "description", "files", "others", "counts_by_time", "unit")
         held = vars(self) | self.others
         return {k: v for k, v in held.items() if v is not None and k not in labels}
 

@@ -33,7 +33,7 @@ class GeneratedCity:
         """The network and its true matrix."""
         for_streets, for_demand = np.random.default_rng([self.layout, self.size]).spawn(2)
         network = generate_streets(self.size, for_streets)
-        demand = _gravity_demand(network, self.trips_per_zone, for_demand)
+        demand = gravity_demand(network, self.trips_per_zone, for_demand)
         description = "A generated city: its streets and its demand are generated."
         return Dataset(network, kind="generated", description=description, demand=demand)
 
@@ -53,7 +53,7 @@ class GeneratedCity:
         return replace(observe(*self.population(), self.sampling, seed), description=description)
 
 
-def _gravity_demand(network: Network, trips_per_zone: float, rng: np.random.Generator) -> Demand:
+def gravity_demand(network: Network, trips_per_zone: float, rng: np.random.Generator) -> Demand:
     """Whole trips from homes to jobs, which gather in the centre. Nearer jobs draw more."""
     assert network.nodes is not None
     assert network.nodes.xy is not None

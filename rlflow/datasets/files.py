@@ -1,14 +1,18 @@
 """The user's own files."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rlflow.core import Counts, Demand, InputError, Network, Period, Trips
+import numpy as np
+
+from rlflow.core import Counts, Demand, InputError, Network, Period, Strata, Trips
 from rlflow.core.calls import call_by_name
+from rlflow.core.errors import check_choice
 from rlflow.core.fleet import Traces
+from rlflow.core.flows import PER, FlowUnit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.points import Points
 from rlflow.core.reach_rates import ReachRates
@@ -32,6 +36,7 @@ from rlflow.io.fleet import read_rides, read_traces
 from rlflow.io.points import holds_points, read_points
 from rlflow.io.reach_rates import read_reach_rates, read_sighted_links
 from rlflow.matching import Matched, Matching, match
+from rlflow.series.factors import MeanDay, mean_day
 
 
 @dataclass
@@ -46,11 +51,20 @@ class TripReading:
     trip_options: TripOptions = field(default_factory=TripOptions, kw_only=True)
     sighting_columns: dict[str, str] = field(default_factory=dict, kw_only=True)
 
-    def read_trips(self, path: Path, network: Network, monitor: Monitor = SILENT) -> Trips:
+    def read_trips(
+        self, path: Path, network: Network, monitor: Monitor = SILENT, strata: bool = False
+    ) -> Trips:
         if holds_points(path, self.trip_columns):
-            return self.match(path, network, self.read_points(path), monitor).trips
+            points = self.read_points(path)
+            trips = self.match(path, network, points, monitor).trips
+            if not strata or trips.times is None:
+                return trips
+            local = points.local(trips.times[trips.ptr[:-1]])
+            return replace(trips, strata=Strata.at(local, np.full(len(trips), "", dtype=object)))
         selection = self._selection(self.trip_columns)
-        return read_trips(path, network, self.on_broken, **selection, options=self.trip_options)
+        return read_trips(
+            path, network, self.on_broken, **selection, options=self.trip_options, strata=strata
+        )
 
     def read_points(self, path: Path) -> Points:
         return read_points(path, **self._selection(self.trip_columns), options=self.trip_options)
@@ -74,8 +88,10 @@ def observed(read: Callable[..., Any], gives: str | None = None) -> Any:
     return field(default=None, metadata={"read": read, "gives": gives})
 
 
-def _trips(files: "Files", path: Path, network: Network, monitor: Monitor) -> Trips:
-    return files.read_trips(path, network, monitor)
+def _trips(
+    files: "Files", path: Path, network: Network, monitor: Monitor, by: Sequence[str]
+) -> Trips:
+    return files.read_trips(path, network, monitor, strata=bool(by))
 
 
 def _counts(files: "Files", network: Network) -> Counts:
@@ -117,16 +133,25 @@ class Files(TripReading):
     zones: str | None = observed(read_zones)  # their figures, such as population, or polygons
     matrix: str | None = None  # which matrix, column or named period of the demand; joined by +
     count_options: CountOptions = field(default_factory=CountOptions)
+    per: str = "total"  # a flow is the total of all counted time, or per mean day or hour
 
     @classmethod
     def kinds(cls) -> dict[str, Mapping[str, Any]]:
         """The fields that are ``observed``."""
         return {one.name: one.metadata for one in fields(cls) if "read" in one.metadata}
 
-    def load(self, seed: int = 0, monitor: Monitor = SILENT) -> Dataset:
+    def load(self, seed: int = 0, monitor: Monitor = SILENT, by: Sequence[str] = ()) -> Dataset:
+        """With ``by``, counts and trips keep their periods of the day and their classes too."""
         network = self.read_network()
-        tables = {name: read() for name, read in self.readers(network, monitor).items()}
-        return self.dataset(network, tables)
+        readers, weighed = self.readers(network, monitor, by), None
+        if self.counts:
+            weighed = self.weigh_counts(self.count_records(network), by)
+            readers["counts"] = weighed.counts
+        data = self.dataset(network, {name: read() for name, read in readers.items()})
+        data = replace(data, unit=FlowUnit(self.per, "" if weighed is None else weighed.covers))
+        if by and isinstance(weighed, MeanDay):
+            data = replace(data, counts_by_time=weighed.by_time())
+        return data
 
     def read_network(self) -> Network:
         if not self.network:
@@ -143,15 +168,20 @@ class Files(TripReading):
             time_zone=self.period.time_zone,
         )
 
-    def weigh_counts(self, records: CountRecords) -> Weighed:
+    def weigh_counts(self, records: CountRecords, by: Sequence[str] = ()) -> Weighed:
         """The records of the chosen dates, period and class."""
+        if by or self.per != "total":
+            return mean_day(records, self.per, self.period, self.vehicle_class, self.count_options)
         return weigh_records(records, self.period, self.vehicle_class, self.count_options)
 
-    def readers(self, network: Network, monitor: Monitor = SILENT) -> dict[str, Callable[[], Any]]:
+    def readers(
+        self, network: Network, monitor: Monitor = SILENT, by: Sequence[str] = ()
+    ) -> dict[str, Callable[[], Any]]:
         """A call that reads each table that is given."""
+        check_choice("data.per", self.per, PER)
         if self.reach_rates and self.sightings:
             raise InputError("give data.reach_rates or data.sightings, but not both")
-        offered = {"files": self, "network": network, "monitor": monitor}
+        offered = {"files": self, "network": network, "monitor": monitor, "by": by}
         return {
             name: partial(call_by_name, kind["read"], {**offered, "path": self._path(name)})
             for name, kind in self.kinds().items()

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rlflow.core import InputError
+from rlflow.core.flows import FlowUnit
 from rlflow.core.plugins import import_path
+from rlflow.core.profiles import Profiles
 from rlflow.core.protocols import Model
-from rlflow.io.model_store import STRUCTURE, read_model, write_model
+from rlflow.io.model_store import STRUCTURE, part_file, read_model, write_model
 
 
 def save_model(model: Model, folder: str | Path) -> None:
@@ -35,3 +37,28 @@ def load_model(path: str | Path, plugins: Sequence[str] = ()) -> Model:
     for module in plugins:
         import_path(module)
     return read_model(folder)
+
+
+def save_profiles(profiles: Profiles, folder: str | Path) -> None:
+    """Write a model's periods and classes into its folder."""
+    write_model(Path(folder), profiles, "profiles")
+
+
+def load_profiles(path: str | Path) -> Profiles | None:
+    """The periods and classes of a run's model, or ``None`` if it was fitted without ``by``."""
+    folder = model_folder(path)
+    there = (folder / part_file("profiles", STRUCTURE)).is_file()
+    return read_model(folder, "profiles") if there else None
+
+
+def save_unit(unit: FlowUnit, folder: Path) -> None:
+    """Keep what the model's flows mean, if that is known."""
+    if unit != FlowUnit():
+        write_model(folder, unit, "unit")
+
+
+def load_unit(path: str | Path) -> FlowUnit:
+    """What the flows of a run's model mean."""
+    folder = model_folder(path)
+    there = (folder / part_file("unit", STRUCTURE)).is_file()
+    return read_model(folder, "unit") if there else FlowUnit()

@@ -26,20 +26,26 @@ STRUCTURE, ARRAYS = "model.json", "arrays.safetensors"
 Arrays = dict[str, NDArray[Any]]
 
 
-def write_model(folder: Path, model: object) -> None:
-    """Save a stored dataclass, with all that it holds."""
+def write_model(folder: Path, model: object, part: str = "") -> None:
+    """Save a stored dataclass, with all that it holds. A ``part`` goes beside the model."""
     arrays: Arrays = {}
     tree = _encode(model, "model", arrays)
     data = safetensors.numpy.save(arrays)
     head = {"format_version": FORMAT_VERSION, "rlflow": __version__, "sha256": _digest(tree, data)}
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / ARRAYS).write_bytes(data)
-    (folder / STRUCTURE).write_text(json.dumps({**head, "model": tree}, allow_nan=False), "utf-8")
+    (folder / part_file(part, ARRAYS)).write_bytes(data)
+    text = json.dumps({**head, "model": tree}, allow_nan=False)
+    (folder / part_file(part, STRUCTURE)).write_text(text, "utf-8")
 
 
-def read_model(folder: Path) -> Any:
+def part_file(part: str, name: str) -> str:
+    """The file that a part has in place of the model's file of this name."""
+    return part + Path(name).suffix if part else name
+
+
+def read_model(folder: Path, part: str = "") -> Any:
     """Load a model, importing only the modules of the kinds that it holds."""
-    path = folder / STRUCTURE
+    path, arrays = folder / part_file(part, STRUCTURE), part_file(part, ARRAYS)
     try:
         saved = json.loads(path.read_text("utf-8"))
         if saved["format_version"] > FORMAT_VERSION:
@@ -47,9 +53,9 @@ def read_model(folder: Path) -> Any:
                 f"the model has format version {saved['format_version']}, and this rlflow reads "
                 f"up to {FORMAT_VERSION}. A newer rlflow saved it: upgrade to open it"
             )
-        data = (folder / ARRAYS).read_bytes()
+        data = (folder / arrays).read_bytes()
         if _digest(saved["model"], data) != saved["sha256"]:
-            raise InputError(f"the model is damaged: this file or {ARRAYS} fails its checksum")
+            raise InputError(f"the model is damaged: this file or {arrays} fails its checksum")
         return _decode(saved["model"], safetensors.numpy.load(data))
     except OSError as error:
         raise InputError(f"cannot read the model ({error.strerror})", error.filename) from None

@@ -73,7 +73,7 @@ def _read_file(
     table, xy = found.table, found.xy
     table.note_unused([*USED, *ORDER_COLUMNS])
     track, ids = _tracks(table)
-    times, in_period = _times(table, track, period)
+    times, in_period, ahead = _times(table, track, period)
     if found.line is not None:
         times = _along_lines(found, times, period, options.interval)
     elif options.interval is not None and np.isnan(times).all():
@@ -95,6 +95,7 @@ def _read_file(
         None if in_period is None else in_period[order],
         _breaks(table, track, order),
         found.labelled,
+        None if ahead is None else ahead[order],
     )
 
 
@@ -105,13 +106,14 @@ def _tracks(table: Table) -> tuple[Ints, Texts]:
     return pd.factorize(table.ids("trip_id"))
 
 
-def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | None]:
-    """Each row's time, and whether that is in the period if the period leaves any time out."""
+def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | None, Floats | None]:
+    """Each row's time, whether that is in the period if the period leaves any time out, and how
+    far the local clock is ahead of it."""
     if not any(table.optional("time")):
         logger.info("%s: there are no times, so points keep their sequence", table.path)
         if period.selects:
             logger.warning("%s: there are no times, so all rows count for %s", table.path, period)
-        return np.full(len(table), np.nan), None
+        return np.full(len(table), np.nan), None, None
     table = with_dates(table, "time")
     read = times_for(period, table, "time")
     in_period = period.holds(read.local) if period.selects else None
@@ -125,9 +127,10 @@ def _times(table: Table, track: Ints, period: Period) -> tuple[Floats, Bools | N
         brief = later.transform("max") - later.transform("min") < DAY / 2
         overnight &= brief.to_numpy() | (np.bincount(track, later.diff() < 0) == 0)[track]
         table.warn(overnight, "took times to be on the next day, as their track passes midnight")
-        return times + DAY * overnight, in_period
+        return times + DAY * overnight, in_period, None
     refuse_days_in_trips(table, times, track)
-    return times, in_period
+    ahead = read.local - read.absolute
+    return times, in_period, ahead if np.nan_to_num(ahead).any() else None
 
 
 def _along_lines(found: Positions, times: Floats, period: Period, interval: float | None) -> Floats:

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rlflow.core import InputError, Network, Trips
+from rlflow.core import InputError, Network, Strata, Trips
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
 from rlflow.core.errors import check_setting
 from rlflow.core.periods import DAY
-from rlflow.core.uses import open_to
+from rlflow.core.uses import CAR, open_to
 from rlflow.io.ids import opposites
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.times import SINCE_1970
@@ -32,6 +32,14 @@ class Vehicles:
     trips: Ints  # (num_vehicles,) the trip that each makes
     departures: Floats  # (num_vehicles,) seconds
     routes: list[Texts]  # the link ids of each trip
+    strata: Strata | None = None  # of each trip
+
+    @property
+    def classes(self) -> Texts:
+        """Each vehicle's, or "" where it is unknown."""
+        if self.strata is None:
+            return np.full(len(self.ids), "", dtype=object)
+        return self.strata.vehicle_class[self.trips]
 
 
 def as_vehicles(network: Network, trips: Trips, begin: float, end: float, path: Path) -> Vehicles:
@@ -46,18 +54,19 @@ def as_vehicles(network: Network, trips: Trips, begin: float, end: float, path: 
     order = np.argsort(departures, kind="stable")
     names = _link_names(network, trips, path)
     routes = [names[trips.path(i)] for i in range(len(trips))]
-    return Vehicles(_ids(trips, trip, path)[order], trip[order], departures[order], routes)
+    ids = _ids(trips, trip, path)[order]
+    return Vehicles(ids, trip[order], departures[order], routes, trips.strata)
 
 
-def closed_to_cars(network: Network, trips: Trips) -> Bools:
-    """Whether each trip takes a link or a turn that cars may not."""
+def closed_to_cars(network: Network, trips: Trips, vehicle_class: str = CAR) -> Bools:
+    """Whether each trip takes a link or a turn that cars, or this other class, may not."""
     parts = (
         (network.link_attributes, trips.link_incidence),
         (network.turn_attributes, trips.turn_incidence),
     )
     closed = np.zeros(len(trips), dtype=bool)
     for attributes, incidence in parts:
-        if (shut := ~open_to(attributes)).any():
+        if (shut := ~open_to(attributes, vehicle_class)).any():
             closed |= incidence(network) @ shut > 0
     return closed
 
@@ -76,6 +85,12 @@ def _whole_numbers(trips: Trips, path: Path) -> Ints:
 def _departures(trips: Trips, trip: Ints, begin: float, end: float) -> Floats:
     own = np.full(len(trips), np.nan) if trips.times is None else trips.times[trips.ptr[:-1]]
     times = own[trip]
+    if trips.strata is not None:  # one that has only a period leaves at some time within it
+        within = np.random.default_rng(1).uniform(size=len(trip))
+        periods = trips.strata[trip]
+        times = np.where(
+            np.isnan(times), periods.begin + within * (periods.end - periods.begin), times
+        )
     first = np.nanmin(times, initial=np.inf)
     if np.isfinite(first) and not 0 <= first < SINCE_1970:  # a simulation starts at midnight
         times = times - first // DAY * DAY

@@ -67,8 +67,8 @@ class MapLayer:
         return list(zip(values.tolist(), self.position(values).tolist(), strict=True))
 
 
-def flow_layer(flows: Floats) -> MapLayer:
-    return MapLayer("Flow", "Vehicles", flows, HEAT, _largest(flows))
+def flow_layer(flows: Floats, unit: str = "vehicles") -> MapLayer:
+    return MapLayer("Flow", unit.capitalize(), flows, HEAT, _largest(flows))
 
 
 def uncertainty_layer(flows: Floats, lower: Floats, upper: Floats) -> MapLayer:
@@ -80,15 +80,15 @@ def uncertainty_layer(flows: Floats, lower: Floats, upper: Floats) -> MapLayer:
     return MapLayer("Uncertainty", label, percent, DOUBT, _largest(percent), sizes)
 
 
-def residual_layer(residuals: Floats) -> MapLayer:
+def residual_layer(residuals: Floats, unit: str = "vehicles") -> MapLayer:
     """The scale spans at least a vehicle, so that an exact fit's rounding errors stay pale."""
     top = max(_largest(residuals), 1.0)
-    label = "Estimate minus count, in vehicles"
+    label = f"Estimate minus count, in {unit}"
     return MapLayer("Residuals", label, residuals, SIGNED, top, on_detectors=True)
 
 
-def difference_layer(change: Floats) -> MapLayer:
-    return MapLayer("Difference", "Change in vehicles", change, SIGNED, _largest(change))
+def difference_layer(change: Floats, unit: str = "vehicles") -> MapLayer:
+    return MapLayer("Difference", f"Change in {unit}", change, SIGNED, _largest(change))
 
 
 def _largest(values: Floats) -> float:

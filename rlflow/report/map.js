@@ -20,6 +20,7 @@ class LinkMap {
     this.listenToWheelAndKeys();
     this.listenToControls();
     this.listenToSearch();
+    if (scene.slices) this.listenToSlices();
     new ResizeObserver(() => this.resize()).observe(this.stage);
   }
 
@@ -202,10 +203,29 @@ class LinkMap {
     buttons.forEach((button, chosen) => button.addEventListener("click", () => {
       buttons.forEach((other, index) => other.setAttribute("aria-pressed", index === chosen));
       legends.forEach((legend, index) => (legend.hidden = index !== chosen));
-      this.layer = this.scene.layers[chosen];
+      this.layer = (!chosen && this.sliceLayer) || this.scene.layers[chosen];
       if (this.detectors) this.detectors.parentElement.hidden = this.layer.onDetectors;
       this.restyle();
     }));
+  }
+
+  // A period or a class takes the place of the first layer, and of its legend's figures.
+  listenToSlices() {
+    const { root, scene } = this, { slices } = scene, legend = root.querySelector(".scale");
+    const label = legend.firstChild, whole = label.textContent.trim();
+    const choose = () => {
+      slices.period = root.querySelector(".period")?.selectedIndex - 1;
+      slices.kind = root.querySelector(".kind")?.selectedIndex - 1;
+      for (const name of ["period", "kind"]) if (Number.isNaN(slices[name])) slices[name] = -1;
+      this.sliceLayer = slices.chosen ? slices.layer(scene) : null;
+      label.textContent = slices.chosen ? `${slices.period < 0 ? whole : slices.label}: ${slices.name}` : whole;
+      legend.querySelectorAll(".ramp span").forEach((tick, index) => {
+        tick.textContent = number(slices.ticks[index] * (this.sliceLayer?.scale ?? 1));
+      });
+      this.described = null;
+      root.querySelector(".layers button").click();
+    };
+    root.querySelectorAll("select").forEach((select) => select.addEventListener("change", choose));
   }
 
   // Each Enter goes on to the next match, such as the other direction of a street.

@@ -19,7 +19,7 @@ function heading(scene, item) {
 
 function flowRows(scene, item) {
   const { flow, lower, upper, change } = scene.figures, rows = [];
-  if (known(flow?.[item])) rows.push(["flow", number(flow[item])]);
+  if (known(flow?.[item])) rows.push([scene.slices?.chosen ? "total flow" : "flow", number(flow[item])]);
   if (known(lower?.[item]) && known(upper[item])) {
     rows.push(["90% interval", `${number(lower[item])} to ${number(upper[item])}`]);
   }
@@ -58,7 +58,12 @@ function fillCard(card, scene, item) {
   const add = (rows, style) => {
     for (const [name, value] of rows) list.append(element("dt", name), element("dd", value, style));
   };
-  add([...flowRows(scene, item), ...countRows(scene, item)], "");
+  const slices = scene.isTurn(item) ? null : scene.slices;
+  if (slices?.chosen) add([...slices.rows(item), ...slices.classRows(item)], "");
+  add(flowRows(scene, item), slices?.chosen ? "quiet" : "");
+  if (slices && !slices.chosen) add(slices.classRows(item), "");
+  add(countRows(scene, item), slices?.chosen ? "quiet" : "");
   add(attributeRows(scene, item), "quiet");
   card.replaceChildren(element("b", title), " ", element("span", direction, "quiet"), list);
+  if (slices) list.before(...slices.profile(item));
 }

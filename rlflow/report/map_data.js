@@ -31,6 +31,7 @@ function runningSum(steps) {
 class Scene {
   constructor(data) {
     Object.assign(this, data);
+    this.slices &&= new Slices(data.slices);
     this.size = data.sizes.length;
     this.x = runningSum(data.dx);
     this.y = runningSum(data.dy);

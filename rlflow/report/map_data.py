@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlflow.core import Network
-from rlflow.report.layers import LEVELS, MapLayer
+from rlflow.report.layers import LEVELS, POWER, MapLayer
 from rlflow.report.maps import LinkMap
 from rlflow.report.sketch import Sketch
+from rlflow.report.slices import SliceFlows
 
 MAX_ATTRIBUTES = 6
 USUAL_ATTRIBUTES = ("name", "facility_type", "length", "lanes", "free_speed", "speed", "capacity")
@@ -66,6 +67,25 @@ def _map(link_map: LinkMap, arrays: _Arrays) -> dict[str, Any]:
         ],
         "marks": None if marks is None else {name: arrays.column(marks[name]) for name in marks},
         "closed": arrays.numbers([] if closed is None else np.flatnonzero(closed), "i4"),
+        "slices": link_map.slices and _slices(link_map.slices, link_map.layers[0], arrays),
+    }
+
+
+def _slices(slices: SliceFlows, total: MapLayer, arrays: _Arrays) -> dict[str, Any]:
+    def short(values: np.ndarray) -> dict[str, int]:
+        """Without the last byte, which no card shows and nothing compresses."""
+        bits = values.astype(np.float32).view(np.uint32)
+        return arrays.numbers(((bits + 128) >> 8 << 8).view(np.float32), "f4")
+
+    plain = ("periods", "classes", "hours", "weights", "label")
+    return {
+        **{name: getattr(slices, name) for name in plain},
+        **dict(zip(("lower", "upper"), map(short, slices.bounds or ()), strict=False)),
+        "flows": short(slices.flows),
+        "largest": slices.largest(),
+        "top": total.top,
+        "power": POWER,
+        "ticks": [value for value, _ in total.ticks()],
     }
 
 

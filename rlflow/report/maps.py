@@ -10,11 +10,14 @@ import pandas as pd
 
 from rlflow.core import Counts, Flows, Network, Shapes
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.flows import FlowUnit
 from rlflow.core.layout import drawing
+from rlflow.core.profiles import Profiles
 from rlflow.evaluation.metrics import geh
 from rlflow.report import layers
 from rlflow.report.layers import MapLayer
 from rlflow.report.sketch import Sketch, sketch
+from rlflow.report.slices import SliceFlows, slice_flows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +33,7 @@ class LinkMap:
     figures: Mapping[str, Floats]  # for the links, and perhaps the turns after them
     marks: pd.DataFrame | None = None  # a row for each link or turn of each count
     closed: Bools | None = None
+    slices: SliceFlows | None = None
 
     def unplaced(self) -> int:
         """How many links have no coordinates."""
@@ -56,23 +60,34 @@ class LinkMap:
         figure.savefig(path, dpi=dpi)
 
 
-def flow_map(flows: Flows, counts: Counts | None = None) -> LinkMap:
+def flow_map(
+    flows: Flows,
+    counts: Counts | None = None,
+    unit: FlowUnit | None = None,
+    profiles: Profiles | None = None,
+) -> LinkMap:
     """Each link as wide and as dark as its flow, with a dot on each detector."""
     outline, marks = sketch(flows.network), None
     figures = {"flow": np.concatenate([flows.links, flows.turns[outline.turns]])}
-    shown = [layers.flow_layer(figures["flow"])]
+    unit = unit or FlowUnit()
+    shown = [layers.flow_layer(figures["flow"], str(unit))]
     if flows.lower is not None and flows.upper is not None:
         figures |= {"lower": flows.lower, "upper": flows.upper}
         shown.append(layers.uncertainty_layer(flows.links, flows.lower, flows.upper))
     if counts is not None and len(counts):
         marks = _marks(flows, counts)
-        shown.append(layers.residual_layer((marks["estimate"] - marks["count"]).to_numpy()))
-    return LinkMap(flows.network, outline, shown, figures, marks)
+        shown.append(
+            layers.residual_layer((marks["estimate"] - marks["count"]).to_numpy(), str(unit))
+        )
+    slices = None if profiles is None else slice_flows(flows, profiles, unit)
+    return LinkMap(flows.network, outline, shown, figures, marks, slices=slices)
 
 
-def difference_map(network: Network, change: Floats, closed: Bools | None = None) -> LinkMap:
+def difference_map(
+    network: Network, change: Floats, closed: Bools | None = None, unit: FlowUnit | None = None
+) -> LinkMap:
     """Red where the flow rose and blue where it fell, with a cross on each closed link."""
-    shown = [layers.difference_layer(change)]
+    shown = [layers.difference_layer(change, str(unit or FlowUnit()))]
     return LinkMap(network, sketch(network), shown, {"change": change}, closed=closed)
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MAX_ROWS = 60
 MAX_MARKS = 1500  # more detectors than this would hide the flows, so they start switched off
 LISTING_ROWS = 10  # a longer list of figures is set in columns
-SCRIPTS = ("map_data.js", "map_paint.js", "map_card.js", "map.js")
+SCRIPTS = ("map_data.js", "map_paint.js", "map_card.js", "map_slices.js", "map.js")
 
 
 @dataclass(frozen=True)

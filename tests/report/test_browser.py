@@ -9,6 +9,9 @@ import scipy.sparse as sp
 from PIL import Image
 
 from rlflow.core import Counts, Flows, Network
+from rlflow.core.flows import FlowUnit
+from rlflow.core.profiles import Profiles
+from rlflow.core.slices import Slices
 from rlflow.report.layers import DOUBT, HEAT, SIGNED
 from rlflow.report.maps import difference_map, flow_map
 from tests.report.towns import MARKUP, PLACES, detectors, report, states, town
@@ -224,3 +227,28 @@ def test_markup_stays_text_even_without_the_content_policy(show, browser):
     assert page.evaluate("window.ran") is None
     assert page.locator("img, script").count() == 2  # the page's own two
     page.close()
+
+
+def test_a_period_and_a_class_can_be_chosen_and_a_card_has_the_profile(show):
+    flows = town()
+    busiest = int(flows.links.argmax())
+    shares = np.tile([[0.1, 0.1], [0.5, 0.3]], (flows.network.num_links, 1, 1))
+    shares[busiest] = [[0.9, 0.1], [0, 0]]
+    slices = Slices(np.array([25_200, 28_800]), np.array([28_800, 32_400]), ("car", MARKUP[0]))
+    screen = show(
+        flow_map(flows, None, FlowUnit("day"), Profiles(slices, shares, 0 * shares, np.ones(2)))
+    )
+    page, total = screen.page, flows.links[busiest]
+    place, _ = screen.extent()
+    assert f"peak 07:00–08:00: {total:,.0f}" in screen.hover(place)
+    assert f"car {0.9 * total:,.0f} {MARKUP[0]} {0.1 * total:,.0f}" in screen.card()
+    heights = [bar.bounding_box()["height"] for bar in page.locator(".profile i").all()]
+    assert heights[0] > 30 > 1 > heights[1]
+    page.get_by_label("Period").select_option("08:00–09:00")
+    page.get_by_label("Vehicle class").select_option("car")
+    assert "flow, 08:00–09:00, car 0 " in screen.hover(place)
+    assert "in the period, per day: 08:00–09:00, car" in page.locator(".scale").first.inner_text()
+    page.mouse.move(0, 0)
+    assert not (np.abs(screen.pixels(BUSIEST) - place).max(axis=1) < 5).any()
+    page.get_by_label("Period").select_option("All periods")
+    assert f"flow, car {0.9 * total:,.0f} " in screen.hover(place)

@@ -11,6 +11,7 @@ import pandas as pd
 import yaml
 
 from rlflow.core import Flows, InputError, Network
+from rlflow.core.flows import PER, FlowUnit
 from rlflow.evaluation.metrics import geh
 from rlflow.experiments.commands.differences import SIDES, distance_driven, write_differences
 from rlflow.experiments.models import load_model
@@ -39,6 +40,11 @@ class Compare(Job):
             raise InputError(f"rlflow compare needs runs=[RUN,RUN], and got {len(self.runs)}")
         folders = [Path(name).expanduser() for name in self.runs]
         before, after = map(_read_flows, folders)
+        units = [table.attrs["unit"] for table in (before, after)]
+        if units[0] == units[1]:
+            run.unit = units[0]
+        else:
+            logger.warning("the first run's flows are %s, and the second's %s", *units)
         table = _joined(before, after)
         if not table[list(SIDES)].notna().all(axis=1).any():
             raise InputError(f"{folders[0]} and {folders[1]} have no link in common")
@@ -84,7 +90,11 @@ class Compare(Job):
             for side, values in zip(SIDES, (before, after), strict=True):
                 no_turns = np.zeros(network.num_turns)
                 run.metrics |= distance_driven(side, Flows(network, values, no_turns))
-        return [Section("The differences", figure=difference_map(network, after - before))]
+        return [
+            Section(
+                "The differences", figure=difference_map(network, after - before, None, run.unit)
+            )
+        ]
 
 
 def _read_flows(folder: Path) -> pd.DataFrame:
@@ -94,7 +104,9 @@ def _read_flows(folder: Path) -> pd.DataFrame:
     table = read_table(folder / "flows.csv", ["link_id", "flow"])
     keys = pd.DataFrame({"link_id": table.ids("link_id"), KEYS[1]: table.optional(KEYS[1])})
     table.refuse(keys.duplicated().to_numpy(), lambda _: "the link is already in an earlier row")
-    return keys.assign(flow=table.amounts("flow"))
+    flows, per = keys.assign(flow=table.amounts("flow")), table.optional("unit")[:1]
+    flows.attrs["unit"] = next((x for x in map(FlowUnit, PER) if str(x) in per), FlowUnit())
+    return flows
 
 
 def _joined(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

@@ -16,9 +16,9 @@ SIDES = ("before", "after")
 def write_differences(run: Run, keys: pd.DataFrame, before: Floats, after: Floats) -> Section:
     """Write ``differences.csv``. Returns its largest rows."""
     table = keys.assign(before=before, after=after, difference=after - before)
-    run.write_table("differences", table)
+    run.write_table("differences", run.unit.stated(table))
     largest = table.iloc[np.argsort(-np.abs(after - before), kind="stable")[:10]]
-    return Section("The largest changes", table=largest)
+    return Section("The largest changes", run.unit.sentence(), table=largest)
 
 
 def distance_driven(side: str, flows: Flows) -> dict[str, float]:

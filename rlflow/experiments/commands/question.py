@@ -9,7 +9,7 @@ from rlflow.core.protocols import Model
 from rlflow.core.zones import Zones, zones_of
 from rlflow.datasets.files import TripReading
 from rlflow.datasets.sensors import on_sensor_graph
-from rlflow.experiments.models import load_model, model_folder
+from rlflow.experiments.models import load_model, load_unit, model_folder
 from rlflow.experiments.run.job import Job, Run
 from rlflow.io.sightings import read_sightings
 
@@ -27,6 +27,7 @@ class Question(Job):
     def start(self, run: Run, *paths: str | None) -> None:
         """Start the run, with the model and these files as its inputs."""
         files = [Path(path).expanduser() for path in paths if path]
+        run.unit = load_unit(str(self.model))
         run.start([*sorted(model_folder(str(self.model)).iterdir()), *files])
 
     @property

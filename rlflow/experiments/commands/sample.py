@@ -10,8 +10,10 @@ from rlflow.core import Flows
 from rlflow.core.errors import check_choice, check_setting
 from rlflow.core.protocols import SamplesDemand, SamplesTrips, require
 from rlflow.experiments.commands.question import DemandFile, Question
+from rlflow.experiments.models import load_profiles
 from rlflow.experiments.run.job import Run
 from rlflow.io import read_demand, write_matsim_plans, write_sumo_routes, write_trips
+from rlflow.models.profiles import with_departures
 from rlflow.report.maps import flow_map
 from rlflow.report.page import Page, Section, listing
 
@@ -52,6 +54,8 @@ class Sample(Question):
             sampler = require(model, SamplesTrips)
             self.start(run)
             trips = sampler.sample(self.n or USUAL_SIZE, rng)
+        if (profiles := load_profiles(str(self.model))) is not None:
+            trips = with_departures(profiles, network, trips, rng)
         write_trips(run.folder / "trips.csv", network, trips)
         for file, write in (EXPORTS[name] for name in self.export):
             write(run.folder / file, network, trips)

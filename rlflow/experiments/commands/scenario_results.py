@@ -8,6 +8,7 @@ import numpy as np
 
 from rlflow.core import Flows
 from rlflow.core.arrays import Bools
+from rlflow.core.profiles import Profiles
 from rlflow.experiments.commands.differences import (
     SIDES,
     distance_driven,
@@ -15,7 +16,8 @@ from rlflow.experiments.commands.differences import (
     write_differences,
 )
 from rlflow.experiments.run.job import Run
-from rlflow.experiments.run.outputs import write_flow_files
+from rlflow.experiments.run.outputs import by_period, write_flow_files, write_flows_by_time
+from rlflow.models.profiles import after_change
 from rlflow.models.scenario.forecast import Forecast
 from rlflow.report.maps import difference_map, flow_map
 from rlflow.report.page import Page, Section, listing
@@ -31,7 +33,12 @@ logger = logging.getLogger(__name__)
 
 
 def show_forecast(
-    run: Run, result: Forecast, closed: Bools | None, description: str, export: Sequence[str]
+    run: Run,
+    result: Forecast,
+    closed: Bools | None,
+    description: str,
+    export: Sequence[str],
+    profiles: Profiles | None = None,
 ) -> Page:
     before, after, keys = result.before, result.after, result.after.network.link_keys()
     lost = result.unserved["volume"].sum()
@@ -46,7 +53,7 @@ def show_forecast(
     run.metrics |= time_spent(SIDES[0], before, times[0]) | time_spent(SIDES[1], after, times[1])
     if result.times is not None:
         run.write_table("times", keys.assign(time=times[1], time_before=times[0]))
-    summary, details = show_change(run, before, after, closed, export)
+    summary, details = show_change(run, before, after, closed, export, profiles)
     if result.margin is not None:
         change = after.links - before.links
         lower, upper = np.maximum(change - result.margin, -before.links), change + result.margin
@@ -64,15 +71,33 @@ def show_forecast(
     )
 
 
+def write_periods(run: Run, profiles: Profiles, result: Forecast, growth: float | None) -> Profiles:
+    """Write the new flows and the differences by period and class. Returns the new profiles."""
+    before, after = result.before.links, result.after.links
+    changed = after_change(profiles, result.after.network, before, after, growth)
+    write_flows_by_time(run, result.after, changed)
+    old, new = np.zeros(changed.shares.shape), changed.flows(after)
+    old[: len(profiles.shares)] = profiles.flows(before[: len(profiles.shares)])
+    table = changed.long(result.after, before=old, after=new, difference=new - old)
+    run.write_table("differences_by_time", by_period(run, table, "vehicles"))
+    logger.info("traffic is rerouted once, for the total, and keeps its periods and classes")
+    return changed
+
+
 def show_change(
-    run: Run, before: Flows, after: Flows, closed: Bools | None, export: Sequence[str]
+    run: Run,
+    before: Flows,
+    after: Flows,
+    closed: Bools | None,
+    export: Sequence[str],
+    profiles: Profiles | None = None,
 ) -> tuple[list[Section], list[Section]]:
     """Write the new flows and the differences. Returns the summary and the maps."""
     network, change = after.network, after.links - before.links
     write_flow_files(run, after, None, export)
     maps = [
-        Section("The differences", figure=difference_map(network, change, closed)),
-        Section("The new flows", figure=flow_map(after)),
+        Section("The differences", figure=difference_map(network, change, closed, run.unit)),
+        Section("The new flows", figure=flow_map(after, None, run.unit, profiles)),
     ]
     return [write_differences(run, network.link_keys(), before.links, after.links)], maps
 

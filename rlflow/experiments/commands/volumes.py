@@ -42,7 +42,7 @@ class Volumes(Question):
             require(model, SamplesTrips)
         self.start(run)
         turns = network.turn_keys().assign(flow=flows.turns)
-        run.write_table("turns", turns)
+        run.write_table("turns", run.unit.stated(turns))
         summary, details = [Section("The busiest turns", table=turns.nlargest(5, "flow"))], []
         if isinstance(model, HasRoutes | SamplesTrips):
             trips = model.select_trips(None) if isinstance(model, SelectsTrips) else None
@@ -90,9 +90,11 @@ class Volumes(Question):
         users = users or SelectedTrips.of_routes(network, passing, chosen)
         write_trips(run.folder / "link_routes.csv", network, passing)
         loads = users.flows.table().drop(columns=["lower", "upper", "observed"])
-        run.write_table("link_flows", loads)
+        run.write_table("link_flows", run.unit.stated(loads))
         _write_pairs(run, "link_demand", users, model_zones(model))
-        return Section(f"The trips that use link {self.link}", figure=flow_map(users.flows))
+        return Section(
+            f"The trips that use link {self.link}", figure=flow_map(users.flows, None, run.unit)
+        )
 
 
 def _write_pairs(run: Run, name: str, trips: SelectedTrips, zones: Zones) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from rlflow.core.link_quantities import TIMES
 from rlflow.core.protocols import AssignsDemand, HasFlows, Model, require
 from rlflow.core.scenario import Growth, Scenario
 from rlflow.experiments.commands.question import DemandFile, Question, model_zones
-from rlflow.experiments.commands.scenario_results import show_change, show_forecast
+from rlflow.experiments.commands.scenario_results import show_change, show_forecast, write_periods
+from rlflow.experiments.models import load_profiles
 from rlflow.experiments.run.job import Run
 from rlflow.experiments.run.outputs import check_formats, show_findings
 from rlflow.io import read_demand
@@ -65,7 +66,11 @@ class WhatIf(Question):
             if self.changes and "demand" not in result.metrics:
                 logger.warning("the changes alter no time, toll or capacity, so no trip moves")
         closed = f" Closed: {', '.join(self.close)}." if self.close else ""
-        return show_forecast(run, result, scenario.closed, self.description + closed, self.export)
+        if (profiles := load_profiles(str(self.model))) is not None:
+            growth = None if by_zone else (scenario.growth or Growth()).overall
+            profiles = write_periods(run, profiles, result, growth)
+        description = self.description + closed
+        return show_forecast(run, result, scenario.closed, description, self.export, profiles)
 
     def _change_fleet(self, run: Run, model: SimulatesFleet) -> Page:
         given = self.close, self.changes, self.add, self.growth, self.data.demand, self.congestion

@@ -11,6 +11,7 @@ from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.plugins import plugin
+from rlflow.core.profiles import Profiles
 from rlflow.core.protocols import (
     ChoosesMethod,
     HasAssessment,
@@ -20,9 +21,12 @@ from rlflow.core.protocols import (
     Method,
     Model,
     ScoresTrips,
+    require,
 )
+from rlflow.core.slices import By
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.fitting import check_inputs, fit_method
+from rlflow.experiments.fit.by_time import add_profiles, check_by, show_profiles
 from rlflow.experiments.fit.check import examine, of_given_inputs, sizes
 from rlflow.experiments.fit.flow_results import (
     Comparison,
@@ -30,6 +34,7 @@ from rlflow.experiments.fit.flow_results import (
 )
 from rlflow.experiments.fit.holdout import hold_out
 from rlflow.experiments.fit.trip_results import compare_predictions, likelihood_metrics
+from rlflow.experiments.models import save_unit
 from rlflow.experiments.run.fitted import fit_once
 from rlflow.experiments.run.job import Job, Run
 from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
@@ -46,7 +51,7 @@ class Fit(Job):
     """Any method on any data set."""
 
     command: ClassVar[str] = "fit"
-    after_fit: ClassVar[tuple[str, ...]] = ("folds", "export", "baselines")
+    after_fit: ClassVar[tuple[str, ...]] = ("folds", "export", "baselines", "pce")
 
     method: Any = None
     data: Any = None
@@ -54,6 +59,8 @@ class Fit(Job):
     holdout: float = 0.0  # the share of the trips, or of a fleet's days, kept for validation
     export: list[str] = field(default_factory=list)  # flows: geojson, gpkg; matrices: omx, square
     baselines: list[str] = field(default_factory=list)  # class paths of more to compare with
+    by: list[str] = field(default_factory=list)  # hour, 15min, 07:00-09:00 and the like, and class
+    pce: dict[str, float] = field(default_factory=dict)  # passenger-car equivalents, by class
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,6 +68,7 @@ class Fit(Job):
         check_setting("holdout", self.holdout, 0 <= self.holdout < 1, "0 or more, and below 1")
         check_formats(self.export, matrices=True)
         self._more_baselines()
+        By.parse(self.by)
 
     def _more_baselines(self) -> list[Method]:
         names = dict.fromkeys([*installed("baseline"), *self.baselines])
@@ -68,7 +76,12 @@ class Fit(Job):
 
     def work(self, run: Run) -> Page:
         method = self.method
-        data = call_by_name(self.data.load, {"seed": self.seed, "monitor": run.monitor})
+        data = call_by_name(
+            self.data.load, {"seed": self.seed, "monitor": run.monitor, "by": self.by}
+        )
+        run.unit = data.unit
+        if self.by or self.pce:
+            check_by(self.by, self.pce, data, self.data)
         examine(data)  # for its warnings, so that nobody need run check first
         if isinstance(method, ChoosesMethod):
             method = method.choose(data.observations())
@@ -86,11 +99,18 @@ class Fit(Job):
         flows = self._write_flows(run, model, training)  # before anything else can fail
         status = model.status
         run.metrics |= {"converged": status.converged, "seconds": seconds} | sizes(data)
+        profiles = None
+        if self.by:
+            flows = flows or require(model, HasFlows).flows()
+            asked = (self.by, self.pce, model, flows, training, self.data, self.seed)
+            profiles = add_profiles(run, *asked)
         if held is not None:
             run.metrics |= held.metrics(model)
         findings = _findings(model, data)
         findings += _matrix_estimates(method, model, data, findings)
-        summary, details = self._describe(run, name, method, model, flows, training, findings)
+        summary, details = self._describe(
+            run, name, method, model, flows, training, findings, profiles
+        )
         return Page(
             f"{name} on {run.choices.get('data', 'the data')}",
             data.description,
@@ -105,6 +125,7 @@ class Fit(Job):
         run.due.insert(0, "flows.csv")
         flows = model.flows()
         write_flow_files(run, flows, data.counts, self.export)
+        save_unit(data.unit, run.folder / "model")
         return flows
 
     def _describe(
@@ -116,6 +137,7 @@ class Fit(Job):
         flows: Flows | None,
         data: Dataset,
         findings: Diagnostics,
+        profiles: Profiles | None,
     ) -> tuple[list[Section], list[Section]]:
         if isinstance(model, ScoresTrips):
             run.metrics |= likelihood_metrics(model, data)
@@ -128,7 +150,8 @@ class Fit(Job):
             held_out = comparison.add(method, model, flows)
             comparison.add_baselines(method, self._more_baselines())
             summary += comparison.sections()
-            details += show_flows(run, flows, data, held_out)
+            details += show_flows(run, flows, data, held_out, profiles)
+            details += [] if profiles is None else show_profiles(profiles, flows)
         if isinstance(model, HasCoefficients):
             coefficients = model.coefficients()
             run.write_table("coefficients", coefficients)

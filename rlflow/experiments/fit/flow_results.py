@@ -14,6 +14,7 @@ from rlflow.core.arrays import Floats
 from rlflow.core.calls import parameters
 from rlflow.core.charts import Chart
 from rlflow.core.layout import has_map
+from rlflow.core.profiles import Profiles
 from rlflow.core.protocols import HasFlows, Method, Model, require
 from rlflow.datasets.base import Dataset
 from rlflow.evaluation.balance import describe_imbalance, node_imbalance
@@ -89,16 +90,25 @@ class Comparison:
         if COLUMNS["cv_wape"] in table:
             held = self._run.metrics["cv_counts"]
             text += f"Each of {held:,} counts was estimated by a fit that did not see it."
+            text += f" RMSE is in {self._run.unit}."
         return [
             Section("Error, beside the baselines", text, table=table.reset_index(names="method"))
         ]
 
 
-def show_flows(run: Run, flows: Flows, data: Dataset, held_out: Floats | None) -> list[Section]:
+def show_flows(
+    run: Run, flows: Flows, data: Dataset, held_out: Floats | None, profiles: Profiles | None = None
+) -> list[Section]:
     """The flows on a map, and against what is known."""
     counts = data.counts
     text = "" if has_map(flows.network) else "The network has no coordinates: this is a schematic."
-    sections = [Section("Estimated flows", text, flow_map(flows, counts))]
+    sections = [
+        Section(
+            "Estimated flows",
+            f"{run.unit.sentence()} {text}".strip(),
+            flow_map(flows, counts, run.unit, profiles),
+        )
+    ]
     if counts is not None:
         if len(nodes := node_imbalance(data.network, counts, data.trips)):
             logger.warning("%s", describe_imbalance(nodes))
@@ -106,7 +116,7 @@ def show_flows(run: Run, flows: Flows, data: Dataset, held_out: Floats | None) -
         columns = {"detector": counts.names, "count": counts.values, "estimate": estimate}
         fit = pd.DataFrame(columns).assign(geh=geh(estimate, counts.values))
         fit["held_out_estimate"] = np.nan if held_out is None else held_out
-        run.write_table("count_fit", fit)
+        run.write_table("count_fit", run.unit.stated(fit))
         kinds = {"estimate": "with the count", "held_out_estimate": "without it"}
         points = fit.rename(columns=kinds).melt("count", kinds.values(), "fit", "estimate").dropna()
         chart = Chart(
@@ -114,7 +124,9 @@ def show_flows(run: Run, flows: Flows, data: Dataset, held_out: Floats | None) -
         )
         # A fit may meet every count that it sees, so the held-out estimates say more.
         misses = geh(fit["held_out_estimate"].fillna(fit["estimate"]).to_numpy(), counts.values)
-        worst = Section("The counts that fit worst", table=fit.iloc[np.argsort(-misses)[:10]])
+        worst = Section(
+            "The counts that fit worst", f"In {run.unit}.", table=fit.iloc[np.argsort(-misses)[:10]]
+        )
         sections += [chart_section(chart), worst]
     if data.true_flows is not None:
         table = pd.DataFrame({"true flow": data.true_flows, "estimate": flows.links})

@@ -19,6 +19,7 @@ import yaml
 
 from rlflow import __version__
 from rlflow.core.errors import check_setting
+from rlflow.core.flows import FlowUnit
 from rlflow.core.kernels import watching_compilation
 from rlflow.experiments.run import folder
 from rlflow.experiments.run.executor import SERIAL, Executor, Failure, write_failures
@@ -102,6 +103,7 @@ class Run:
         stack.enter_context(watching_compilation(self.monitor.compiling))
         self.executor = executor
         self.metrics: dict[str, Any] = {}
+        self.unit = FlowUnit()  # of the flows in its tables and maps
         self.failures: list[Failure] = []
         self.settings = {"command": job.command, **asdict(job)}
         for name in ("out", "checkpoint_seconds", "wandb"):  # none of them changes a result

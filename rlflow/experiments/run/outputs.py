@@ -10,6 +10,7 @@ import pandas as pd
 from rlflow.core import Counts, Flows, InputError, RlflowError
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_choice
+from rlflow.core.profiles import Profiles
 from rlflow.experiments.run.job import Run
 from rlflow.io import write_flows, write_matrix
 from rlflow.io.extras import install_advice
@@ -33,12 +34,25 @@ def check_formats(formats: Sequence[str], matrices: bool = False) -> None:
 
 def write_flow_files(run: Run, flows: Flows, counts: Counts | None, formats: Sequence[str]) -> None:
     """A map that cannot be written does not cost the user the fit."""
-    run.write_table("flows", flows.table(counts))
+    run.write_table("flows", run.unit.stated(flows.table(counts)))
     for name in filter(MAP_FORMATS.__contains__, formats):
         try:
             write_flows(run.folder / f"flows.{name}", flows, counts)
         except RlflowError as error:
             logger.warning("flows.%s was not written: %s", name, error)
+
+
+def write_flows_by_time(run: Run, flows: Flows, profiles: Profiles) -> None:
+    """The flows of each period and class, and with classes their passenger-car units too."""
+    run.write_table("flows_by_time", by_period(run, profiles.table(flows), "vehicles"))
+    if len(profiles.slices.classes) > 1:
+        run.write_table("pcu_by_time", by_period(run, profiles.pcu_table(flows), "pcu"))
+
+
+def by_period(run: Run, table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A table of periods, with its unit if the run has one."""
+    words = {"day": f"{what} in the period, per day", "hour": f"{what} per hour"}
+    return table.assign(unit=words[run.unit.per]) if run.unit.per in words else table
 
 
 def show_findings(run: Run, findings: Diagnostics, formats: Sequence[str] = ()) -> list[Section]:

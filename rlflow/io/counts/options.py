@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.io.counts.records import date_spans
+from rlflow.core.periods import date_spans
 from rlflow.io.table.times import TIME_UNITS, length_of
 
 ACROSS = ("vehicle_class", "lane", "direction", "interval", "date", "link_id", "station")

@@ -1,7 +1,6 @@
 """Counts by detector, interval and class: what a file says, whatever its layout."""
 
 import logging
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,14 +11,13 @@ import scipy.sparse as sp
 
 from rlflow.core import Counts, InputError
 from rlflow.core.arrays import Bools, Floats, Ints, Texts
-from rlflow.core.periods import DAY
+from rlflow.core.periods import DAY, date_spans
 from rlflow.io.counts.names import names_a_total
 
 logger = logging.getLogger(__name__)
 
 PER_RECORD = ("detector", "begin", "absolute", "duration", "mean_of", "vehicles", "by_class")
 PER_RECORD_TOO = ("rows", "std_error", "class_errors")
-DATE = re.compile(r"\d{4}(-\d\d){0,2}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,27 +133,6 @@ class CountRecords:
         last = self.begin + DAY * np.maximum(self.mean_of - 1, 0)
         spans = date_spans(dates)
         return np.logical_or.reduce([(last >= low) & (self.begin < high) for low, high in spans])
-
-
-def date_spans(dates: str) -> list[tuple[float, float]]:
-    """The first second of each choice of dates, and the first one after it.
-
-    >>> date_spans("1970-01-02..1970-01-03")
-    [(86400.0, 259200.0)]
-    """
-    spans = []
-    for choice in dates.split("+"):
-        first, _, last = (part.strip() for part in choice.partition(".."))
-        try:
-            if not (DATE.fullmatch(first) and DATE.fullmatch(last or first)):
-                raise ValueError
-            ends = np.datetime64(first), np.datetime64(last or first) + 1
-        except ValueError:
-            expected = "like 2023, 2023-03, 2023-03-14 or 2023-03-01..2023-03-14"
-            raise InputError(f"dates is {dates}, but must be {expected}") from None
-        low, high = (float(end.astype("datetime64[s]").astype(np.int64)) for end in ends)
-        spans.append((low, high))
-    return spans
 
 
 def day_text(seconds: float) -> str:

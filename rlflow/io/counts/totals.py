@@ -58,7 +58,26 @@ def weigh_records(
     options: CountOptions | None = None,
 ) -> Weighed:
     """Choose the class, dates, surveys and period, and bring all detectors to one span."""
+    records, inside, shares, period = chosen_records(records, period, vehicle_class, options)
+    if np.isnan(records.duration[0]):
+        return Weighed(records, shares, "")
+    scales, covers = _scales(records, inside, period)
+    return Weighed(records, shares * scales, covers)
+
+
+def chosen_records(
+    records: CountRecords,
+    period: Period | None,
+    vehicle_class: str | None,
+    options: CountOptions | None,
+) -> tuple[CountRecords, Floats, Floats, Period]:
+    """With each one's seconds and share within the period, and the period as far as it applies."""
     options, period = options or CountOptions(), period or Period()
+    if period.dates and not records.dated:
+        logger.warning("%s: there are no dates, so all rows count for %s", records.path, period)
+    elif period.dates:
+        options = options.completed(dates=period.dates)
+    period = replace(period, dates=None)
     records = records.of_class(vehicle_class).on_dates(options.dates)
     if options.surveys == "latest" and options.dates is None:
         records = latest_surveys(records)
@@ -66,7 +85,7 @@ def weigh_records(
     if np.isnan(records.duration[0]):
         if period.selects:
             records = _in_period(records, period.holds(records.begin), f"the period {period}")
-        return Weighed(records, np.ones(len(records)), "")
+        return records, records.duration, np.ones(len(records)), period
     inside = _seconds_inside(records, period)
     shares = (inside / records.duration).round(9)
     if period.selects:  # a day's total says little about its peak hour, so it is not divided up
@@ -80,8 +99,7 @@ def weigh_records(
     if records.mean_of.any():
         means = _shares_of_means(records)
         inside, shares = inside * means, shares * means
-    scales, covers = _scales(records, inside, period)
-    return Weighed(records, shares * scales, covers)
+    return records, inside, shares, period
 
 
 def latest_surveys(records: CountRecords) -> CountRecords:

@@ -34,13 +34,16 @@ def _lines(vehicles: Vehicles) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<!DOCTYPE population SYSTEM "http://www.matsim.org/files/dtd/population_v6.dtd">'
     yield "<population>"
-    for name, trip, departure in zip(
-        vehicles.ids, vehicles.trips, vehicles.departures, strict=True
+    for name, trip, departure, vehicle_class in zip(
+        vehicles.ids, vehicles.trips, vehicles.departures, vehicles.classes, strict=True
     ):
         route, time = vehicles.routes[trip], _clock(int(departure))
         first, last = quoteattr(route[0]), quoteattr(route[-1])
-        yield f"""  <person id="{name}">
-    <plan selected="yes">
+        yield f'  <person id="{name}">'
+        if vehicle_class:
+            attribute = f'name="vehicle_class" class="java.lang.String">{escape(vehicle_class)}'
+            yield f"    <attributes><attribute {attribute}</attribute></attributes>"
+        yield f"""    <plan selected="yes">
       <activity type="origin" link={first} end_time="{time}"/>
       <leg mode="car" dep_time="{time}">
         <route type="links" start_link={first} end_link={last}>{escape(" ".join(route))}</route>

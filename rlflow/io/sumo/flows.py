@@ -14,8 +14,10 @@ def departure(vehicle: Element) -> float | None:
     return None if vehicle["depart"].isalpha() else seconds(vehicle, "depart")
 
 
-def flow_size(flow: Element, interval: Element | None, period: Period) -> tuple[float, float]:
-    """When a flow's first vehicle in the period leaves, and how many of them there are.
+def flow_size(
+    flow: Element, interval: Element | None, period: Period
+) -> tuple[float, float, float]:
+    """When a flow's first vehicle in the period leaves, how many there are, and over how long.
 
     An enclosing ``<interval>`` gives the begin and the end that the flow lacks.
     """
@@ -39,8 +41,8 @@ def flow_size(flow: Element, interval: Element | None, period: Period) -> tuple[
             vehicles = math.ceil(vehicles - 1e-9)
     inside = period.seconds_within(np.array([begin]), np.array([end]))[0]
     if not period.selects or not inside:
-        return begin, vehicles
-    return period.next_start(begin), float(vehicles * inside / (end - begin))
+        return begin, vehicles, end - begin
+    return period.next_start(begin), float(vehicles * inside / (end - begin)), float(inside)
 
 
 def _time(name: str, flow: Element, interval: Element | None) -> float | None:

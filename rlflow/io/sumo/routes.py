@@ -82,10 +82,10 @@ class _Reader:
     def _records(
         self, traveller: Element, interval: Element | None, choices: Choices
     ) -> Iterator[dict[str, Any]]:
-        time, vehicles = (
+        time, vehicles, seconds = (
             flow_size(traveller, interval, self.period)
             if traveller.tag == "flow"
-            else (departure(traveller), 1)
+            else (departure(traveller), 1, 0)
         )
         classes = self._classes(traveller.get("type", DEFAULT_TYPE))
         parts = [(route, kind) for route in choices for kind in classes.items()]
@@ -95,6 +95,7 @@ class _Reader:
                 "path": _between_ends(traveller, edges),
                 "count": vehicles * share * fraction,
                 "time": time,
+                "departure_seconds": seconds,
                 "vehicle_class": names,
             }
 

@@ -73,6 +73,7 @@ def read_folder(folder: Path, read: Callable[[Path], Points]) -> Points:
         _column(parts, "in_period", True),
         _column(parts, "breaks", False),
         all(part.labelled for part in parts),
+        _column(parts, "ahead", False),
     )
 
 

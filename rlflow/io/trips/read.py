@@ -57,6 +57,7 @@ def read_trips(
     vehicle_class: str | None = None,
     columns: Mapped | None = None,
     options: TripOptions | None = None,
+    strata: bool = False,
 ) -> Trips:
     """Read a long or a wide table of trips, or SUMO's routes.
 
@@ -70,6 +71,7 @@ def read_trips(
         vehicle_class: the class of the wanted trips, or several joined by ``+``.
         columns: the file's names for our columns, such as ``{"trip_id": "Wagen+Fahrt"}``.
         options: what the file does not say of its times.
+        strata: whether to give each trip its time of day and class, in ``Trips.strata``.
     """
     check_choice("on_broken", on_broken, ON_BROKEN)
     table = _read(Path(path), period or Period(), columns, options or TripOptions(), vehicle_class)
@@ -78,7 +80,8 @@ def read_trips(
     is_long = table.first_of(*FORMS) in ("link_id", "node_id")
     table = select_rows(table, period, vehicle_class, together="trip_id" if is_long else None)
     tables = [table] if is_long else _parts(table)
-    parts = [_checked(part, network, on_broken, len(tables) == 1) for part in tables]
+    clock = (period or Period()) if strata else None
+    parts = [_checked(part, network, on_broken, len(tables) == 1, clock) for part in tables]
     del table, tables  # their text is as large as the trips
     if not any(parts):
         raise InputError("every trip is broken", path)
@@ -94,7 +97,9 @@ def _parts(table: Table) -> list[Table]:
     return [table.select(part == number) for number in np.unique(part)]
 
 
-def _checked(table: Table, network: Network, on_broken: str, whole: bool) -> Trips:
+def _checked(
+    table: Table, network: Network, on_broken: str, whole: bool, clock: Period | None
+) -> Trips:
     path, sequences = table.path, read_sequences(table, network)
     steps = find_steps(sequences, network)
     if not len(steps.links):
@@ -114,11 +119,11 @@ def _checked(table: Table, network: Network, on_broken: str, whole: bool) -> Tri
             raise table.error(sequences.record_of(entry), message)
         examples = np.append(entry, steps.entries[faults[first[1:]]])
         sequences.warn(examples, ON_BROKEN[on_broken], f": {cause}")
-    return _assemble(sequences, steps, kept, gaps, split=on_broken == "split")
+    return _assemble(sequences, steps, kept, gaps, on_broken == "split", clock)
 
 
 def write_trips(path: str | Path, network: Network, trips: Trips, form: str = "wide") -> None:
-    """Write trips so that ``read_trips`` gives them back. Only the long form holds times."""
+    """Write trips so that ``read_trips`` gives them back. Only the long form has links' times."""
     check_choice("form", form, ("wide", "long"))
     keys = {name: ids.to_numpy(object) for name, ids in network.link_keys().items()}
     if form == "long":
@@ -133,8 +138,12 @@ def write_trips(path: str | Path, network: Network, trips: Trips, form: str = "w
         columns = {"path": _joined(keys["link_id"], network.link_ids, trips, path)}
         if network.nodes is not None and "from_node_id" in keys:
             columns["from_node_id"] = _joined(keys["from_node_id"], network.nodes.ids, trips, path)
-        if trips.times is not None:
+        if trips.strata is not None and trips.times is not None:
+            columns["time"] = trips.times[trips.ptr[:-1]]
+        elif trips.times is not None:
             logger.warning("%s: the wide form has no times, so they were left out", path)
+    if trips.strata is not None and any(trips.strata.vehicle_class):
+        columns["vehicle_class"] = trips.strata.vehicle_class[owner]
     if (trips.weights != 1).any():
         whole = (trips.weights % 1 == 0).all() and trips.total < 2**53
         columns["count"] = trips.weights.astype(np.int64 if whole else np.float64)[owner]
@@ -154,7 +163,7 @@ def _read(
     if table.first_of(*FORMS) in ("path", "node_path"):  # an assignment lists routes with volumes
         table = rename(table, {"count": ("volume", "flow", "path_volume", "path_flow")})
     table = with_whole_keys(with_stated_times(table, options), columns)
-    if "time" in table and (period.days or len(set(table.optional("date"))) > 1):
+    if "time" in table and (period.days or period.dates or len(set(table.optional("date"))) > 1):
         table = with_dates(table, "time").without("date")
     return table
 
@@ -178,7 +187,9 @@ def _gaps(steps: Steps, network: Network) -> Bools:
     return gaps & ~steps.starts
 
 
-def _assemble(sequences: Sequences, steps: Steps, kept: Bools, gaps: Bools, split: bool) -> Trips:
+def _assemble(
+    sequences: Sequences, steps: Steps, kept: Bools, gaps: Bools, split: bool, clock: Period | None
+) -> Trips:
     links, entries = steps.links, steps.entries
     if not kept.all():
         links, entries, gaps = links[kept], entries[kept], gaps[kept]
@@ -197,6 +208,7 @@ def _assemble(sequences: Sequences, steps: Steps, kept: Bools, gaps: Bools, spli
         None if sequences.times is None else sequences.times[entries],
         gaps if gaps.any() else None,
         float(sequences.weights[~present].sum()),
+        None if clock is None else sequences.strata(trip, clock.time_zone),
     )
 
 

@@ -10,13 +10,14 @@ from itertools import chain, count
 import numpy as np
 import pandas as pd
 
-from rlflow.core import Network
+from rlflow.core import Network, Strata
 from rlflow.core.arrays import Bools, Floats, Ints, Texts, offsets, ranges
 from rlflow.core.periods import DAY
 from rlflow.io.table import Table
 from rlflow.io.table.cells import quoted
 from rlflow.io.table.times import (
     is_clock,
+    local_times,
     read_times,
     refuse_days_in_trips,
     refuse_spreadsheet_days,
@@ -27,6 +28,7 @@ from rlflow.io.trips.stamps import are_whole
 logger = logging.getLogger(__name__)
 
 FORMS = ("link_id", "path", "node_id", "node_path")
+DEPARTURES = "departure_seconds"  # over which the vehicles of a row leave, as in a SUMO flow
 ORDER_COLUMNS = ("sequence", "seq")
 USED = (*FORMS, *ORDER_COLUMNS, "trip_id", "count", "from_node_id", "time")
 
@@ -63,6 +65,21 @@ class Sequences:
     def record_of(self, entry: int) -> int:
         return self.trip_of(entry) if self.records is None else int(self.records[entry])
 
+    def strata(self, trips: Ints, time_zone: str | None) -> Strata | None:
+        """When these trips start on the local clock, and their classes."""
+        table = self.table
+        rows = trips if self.records is None else self.records[self.ptr[trips]]
+        codes, names = pd.factorize(table.optional("vehicle_class")[rows])
+        if self.times is None and not any(names):
+            return None
+        local = np.full(len(rows), np.nan)
+        if self.times is not None:
+            local = local_times(table, "time", time_zone).local[rows]
+        # SUMO's cells have a type's names, and the last is its vClass.
+        classes = np.array([name.split("|")[-1].lower() for name in names], dtype=object)
+        seconds = table.numbers(DEPARTURES)[rows] if DEPARTURES in table else 0.0
+        return Strata.at(local, classes[codes], np.nan_to_num(seconds))
+
     def label(self, entry: int) -> str:
         return quoted(self.labels[self.codes[entry]])
 
@@ -82,7 +99,7 @@ class Sequences:
 def read_sequences(table: Table, network: Network) -> Sequences:
     """The trips of a table in either form. The column's name says if ids are links or nodes."""
     column = str(table.first_of(*FORMS))
-    used = ["trip_id", column, "count", "from_node_id", "time", "vehicle_class"]
+    used = ["trip_id", column, "count", "from_node_id", "time", "vehicle_class", DEPARTURES]
     if column.endswith("path"):
         table.note_unused(used)
         return _wide(table, column, network)

@@ -1,0 +1,6 @@
+# rlflow fill
+defaults:
+  - schema@_here_: rlflow.experiments.commands.fill.Fill
+  - data: files
+  - common
+  - _self_
