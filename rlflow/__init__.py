@@ -19,6 +19,7 @@ _EXPORTS = {
     "rlflow.methods.em": ["Em"],
     "rlflow.methods.fusion": ["Fusion"],
     "rlflow.methods.inverse_chain": ["InverseChain"],
+    "rlflow.methods.kriging": ["Kriging"],
     "rlflow.methods.seirl": ["Seirl"],
     "rlflow.methods.irl_f": ["IrlF"],
     "rlflow.methods.ru_irl": ["RuIrl"],

@@ -30,6 +30,7 @@ from rlflow.datasets.park import Park
 from rlflow.evaluation.fitting import fit_method
 from rlflow.experiments.models import save_profiles, save_unit
 from rlflow.io.model_store import FORMAT_VERSION
+from rlflow.methods.kriging import Kriging
 from rlflow.methods.ru_irl.posterior import Sampler
 from rlflow.rewards.training.settings import Gnn
 from tests.test_saved_models import SAVED, answers
@@ -60,6 +61,7 @@ def examples():
         "crl_f": (CrlF(oracle="exact"), data),
         "fusion": (Fusion(splices=20), replace(data, demand=Demand([0], [4], [900]))),
         "inverse_chain": (InverseChain(), data),
+        "kriging": (Kriging(), data),
         "route_flows": (Ipf(), data),
         "strata": (Fusion(splices=20), replace(data, counts=replace(data.counts, strata=morning))),
         "zones": (Fusion(splices=20), replace(data, demand=Demand([0], [4], [900], None, zones))),

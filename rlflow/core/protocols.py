@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar, cast, runtime_checkab
 import numpy as np
 import pandas as pd
 
-from rlflow.core.arrays import Floats, Ints
+from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.core.charts import Diagnostics
 from rlflow.core.counts import Counts
 from rlflow.core.demand import Demand
@@ -74,6 +74,24 @@ class ReusesSettings(Protocol):
 
     def for_refit(self, model: Any) -> Method:
         """Itself with the settings that a fit chose, and without what only a report needs."""
+
+
+@runtime_checkable
+class EstimatesCounts(Protocol):
+    """A method that can estimate other detectors, with intervals, more quickly than all links."""
+
+    @property
+    def estimate_counts(self) -> Callable[..., Floats]:
+        """It names ``wanted``, counts whose values are hidden, and what ``fit`` names.
+        The rows are the estimates, and the lower and upper bounds of their 90% intervals."""
+
+
+@runtime_checkable
+@can("say which links are unlike any counted one")
+class MarksUnlikeLinks(Protocol):
+    """Says where its flows rest on no similar count."""
+
+    def unlike_links(self) -> Bools: ...
 
 
 @runtime_checkable

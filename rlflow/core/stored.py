@@ -52,6 +52,7 @@ HOMES = {
     "fleet_beliefs": "models.fleet.drivers",
     "fleet_habits": "models.fleet.drivers",
     "fleet": "models.fleet.model",
+    "blended_flows": "models.blended_flows",
     "link_flows": "models.link_flows",
     "trip_ends": "models.route_choice.ends",
     "routing": "models.route_choice.routing",

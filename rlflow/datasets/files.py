@@ -33,6 +33,7 @@ from rlflow.io import (
 from rlflow.io.counts.folders import count_files
 from rlflow.io.counts.totals import Weighed, weigh_records
 from rlflow.io.fleet import read_rides, read_traces
+from rlflow.io.flows import read_prior_flows
 from rlflow.io.points import holds_points, read_points
 from rlflow.io.reach_rates import read_reach_rates, read_sighted_links
 from rlflow.matching import Matched, Matching, match
@@ -131,6 +132,7 @@ class Files(TripReading):
     network_options: NetworkOptions = field(default_factory=NetworkOptions)
     count_columns: dict[str, str] = field(default_factory=dict)  # our name: the file's name
     zones: str | None = observed(read_zones)  # their figures, such as population, or polygons
+    prior_flows: str | None = observed(read_prior_flows)  # probes' totals, or a model's volumes
     matrix: str | None = None  # which matrix, column or named period of the demand; joined by +
     count_options: CountOptions = field(default_factory=CountOptions)
     per: str = "total"  # a flow is the total of all counted time, or per mean day or hour

@@ -12,7 +12,12 @@ from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.protocols import HasFlows, Method, Model, require
 from rlflow.evaluation.fitting import Observed, fit_method
 from rlflow.evaluation.metrics import uncounted_wape, wape
-from rlflow.evaluation.validation import choose_folds, held_out_errors, held_out_estimates
+from rlflow.evaluation.validation import (
+    choose_folds,
+    held_out_coverage,
+    held_out_errors,
+    held_out_intervals,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,11 @@ def compare_methods(
             errors["count_wape"] = wape(flows.at(counts), counts.values)
             if "counts" in parameters(method.fit):
                 masks = choose_folds(counts, folds, seed)
-                estimates = held_out_estimates(method, model, data, masks, seed, monitor)
+                estimates, lower, upper = held_out_intervals(
+                    method, model, data, masks, seed, monitor
+                )
                 result.estimates[label] = estimates
-                errors |= held_out_errors(estimates, counts)
+                errors |= held_out_errors(estimates, counts) | held_out_coverage(
+                    lower, upper, counts
+                )
     return result

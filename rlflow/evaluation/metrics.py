@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rlflow.core import Counts, Network, Trips
+from rlflow.core import Counts, Flows, Network, Trips
 from rlflow.core.arrays import Floats, Ints, sum_by
 from rlflow.core.link_quantities import link_lengths
 
@@ -106,3 +106,12 @@ def next_link_accuracy(
         distance = np.hypot(*(places[predicted] - places[true]).T)
         hits += [hits[0] | (distance < radius) for radius in radii]
     return [float(100 * credit @ hit / weights.sum()) for hit in hits]
+
+
+def interval_coverage(flows: Flows, true_flows: Floats, counts: Counts) -> dict[str, float]:
+    """How often the intervals hold the truth, on the uncounted links that carry traffic."""
+    scored = (true_flows > 0) & ~counts.counted_links()
+    if flows.lower is None or flows.upper is None or not scored.any():
+        return {}
+    covered = (flows.lower <= true_flows) & (true_flows <= flows.upper)
+    return {"interval_coverage": float(100 * covered[scored].mean())}

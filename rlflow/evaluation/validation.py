@@ -4,14 +4,24 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
 from rlflow.core import Counts, RlflowError
 from rlflow.core.arrays import Bools, Floats
+from rlflow.core.calls import call_by_name
 from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT, Monitor
-from rlflow.core.protocols import HasFlows, Method, Model, Refits, ReusesSettings, require
+from rlflow.core.protocols import (
+    EstimatesCounts,
+    HasFlows,
+    Method,
+    Model,
+    Refits,
+    ReusesSettings,
+    require,
+)
 from rlflow.evaluation.fitting import Observed, fit_method
 from rlflow.evaluation.metrics import geh, wape
 from rlflow.evaluation.splits import ENOUGH_HELD_OUT, FOLDS, count_folds
@@ -32,14 +42,27 @@ def held_out_estimates(
     method: Method, model: Model, data: Observed, folds: Bools, seed: int, monitor: Monitor = SILENT
 ) -> Floats:
     """Each held-out count as a fit without its fold estimates it. NaN for the others."""
+    return held_out_intervals(method, model, data, folds, seed, monitor)[0]
+
+
+def held_out_intervals(
+    method: Method, model: Model, data: Observed, folds: Bools, seed: int, monitor: Monitor = SILENT
+) -> Floats:
+    """Those estimates, and the bounds of their 90% intervals if the method has any: (3, counts)."""
     assert data.counts is not None
-    counts, estimates = data.counts, np.full(len(data.counts), np.nan)
+    counts, found = data.counts, np.full((3, len(data.counts)), np.nan)
+    estimates = found[0]
     if isinstance(method, ReusesSettings) and len(folds):
         method = method.for_refit(model)
     for index, fold in enumerate(folds):
         monitor.progress(f"Cross-validating {method.name}", index, len(folds))
         # Without a fold, the other detectors may see no probe, or nothing at all.
-        with _without_notes(), suppress(RlflowError):
+        with without_notes(), suppress(RlflowError):
+            if isinstance(method, EstimatesCounts):
+                wanted = replace(counts.select(fold), values=np.zeros(fold.sum()))
+                offered = {**data.without_counts(fold).observations(), "seed": seed}
+                found[:, fold] = call_by_name(method.estimate_counts, offered | {"wanted": wanted})
+                continue
             if isinstance(model, Refits):
                 refitted = model.refit(counts.select(~fold))
             else:
@@ -48,7 +71,7 @@ def held_out_estimates(
     if skipped := int(np.isnan(estimates[folds.any(axis=0)]).sum()):
         message = "%s has no fit without %d of the counts, so its held-out errors leave them out"
         logger.warning(message, method.name, skipped)
-    return estimates
+    return found
 
 
 def held_out_errors(estimates: Floats, counts: Counts) -> dict[str, float]:
@@ -56,15 +79,24 @@ def held_out_errors(estimates: Floats, counts: Counts) -> dict[str, float]:
     if not held.any():
         return {}
     estimates, values = estimates[held], counts.values[held]
+    squares = float(np.mean((estimates - values) ** 2))
     return {
         "cv_wape": wape(estimates, values),
-        "cv_rmse": float(np.sqrt(np.mean((estimates - values) ** 2))),
+        "cv_rmse": squares**0.5,
+        "cv_percent_rmse": 100 * squares**0.5 / (float(values.mean()) or np.nan),
+        "cv_r2": 1 - squares / (float(values.var()) or np.nan),
         "cv_geh_under_5": float(100 * np.mean(geh(estimates, values) < 5)),
     }
 
 
+def held_out_coverage(lower: Floats, upper: Floats, counts: Counts) -> dict[str, float]:
+    """The percentage of the held-out counts that lie in their intervals."""
+    held, inside = ~np.isnan(lower), (lower <= counts.values) & (counts.values <= upper)
+    return {"cv_coverage": float(100 * inside[held].mean())} if held.any() else {}
+
+
 @contextmanager
-def _without_notes() -> Iterator[None]:
+def without_notes() -> Iterator[None]:
     """What a fit says about a part of the counts would only confuse. Others' logs go on."""
     thread = threading.get_ident()
 

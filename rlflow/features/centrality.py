@@ -40,7 +40,7 @@ def betweenness(network: Network) -> Betweenness:
     """Send the same number of trips from every place, more of them to nearer places."""
     assert network.nodes is not None
     rng, size = np.random.default_rng(0), network.num_links
-    places, costs = rng.permutation(np.flatnonzero(trip_ends(network))), _costs(network)
+    places, costs = rng.permutation(np.flatnonzero(trip_ends(network))), travel_costs(network)
     through_zone = zones(network)[network.nodes.head[network.turn_from]]
     detour = 100 * np.median(costs) * through_zone  # connectors are no short cuts
     starts, turns, ends = np.zeros(size), np.zeros(network.num_turns), np.zeros(size)
@@ -68,7 +68,7 @@ def _gravity(origins: Ints, costs: Floats) -> Floats:
     return pull / np.bincount(origins, pull)[origins]
 
 
-def _costs(network: Network) -> Floats:
+def travel_costs(network: Network) -> Floats:
     """Free-flow time, else length, else 1. A link with none is cheap, as connectors are."""
     costs, _ = link_costs(network, positive_column, ("free_speed", "speed"))
     return np.nan_to_num(costs, nan=np.nanmedian(costs) / 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlflow.core import Network
-from rlflow.core.angles import turn_angles
+from rlflow.core.angles import turn_angles, u_turns
 from rlflow.core.arrays import Bools, Floats, Ints
 
 CONNECTOR_TYPES = ("connector", "centroid_connector", "centroid connector")
@@ -48,3 +48,19 @@ def straightness(network: Network) -> Floats:
     drawn = ~connectors(network)
     real = drawn[network.turn_from] & drawn[network.turn_to]
     return np.nan_to_num(np.cos(turn_angles(network))) * real
+
+
+def opposite_links(network: Network) -> Ints:
+    """For each link, one that joins the same nodes the other way; itself if there is none."""
+    own = np.arange(network.num_links)
+    if (nodes := network.nodes) is None:
+        return own
+    keys, first = np.unique(nodes.tail * len(nodes) + nodes.head, return_index=True)
+    wanted = nodes.head * len(nodes) + nodes.tail
+    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    return np.where(keys[found] == wanted, first[found], own)
+
+
+def turning_back(network: Network) -> Bools:
+    """The U-turns. A state graph has none."""
+    return np.zeros(network.num_turns, dtype=bool) if network.nodes is None else u_turns(network)

@@ -11,9 +11,7 @@ from rlflow.core.protocols import Method
 
 # The first that fits. Each is imported only when it is chosen.
 CHOICES = (
-    (("trips", "counts"), "fusion.Fusion"),
-    (("demand", "counts"), "fusion.Fusion"),
-    (("counts",), "inverse_chain.InverseChain"),
+    (("counts",), "kriging.Kriging"),
     (("trips",), "ru_irl.RuIrl"),
     (("traces", "rides"), "seirl.Seirl"),
 )

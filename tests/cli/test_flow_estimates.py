@@ -30,9 +30,9 @@ def flows(out):
 @pytest.mark.parametrize(
     ("tables", "chosen"),
     [
-        ({"trips": "1,a b,5\n", "counts": "a,50\n"}, "fusion"),
-        ({"demand": "A,C,5\n", "counts": "a,50\n"}, "fusion"),
-        ({"counts": "a,50\n"}, "inverse_chain"),
+        ({"trips": "1,a b,5\n", "counts": "a,50\n"}, "kriging"),
+        ({"demand": "A,C,5\n", "counts": "a,50\n"}, "kriging"),
+        ({"counts": "a,50\n"}, "kriging"),
         ({"trips": "1,a b,5\n"}, "ru_irl"),
     ],
 )

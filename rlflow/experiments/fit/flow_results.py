@@ -9,6 +9,7 @@ import pandas as pd
 from rlflow.baselines import Ipf, Scaled
 from rlflow.baselines.class_median import ClassMedian
 from rlflow.baselines.nwkr import Nwkr
+from rlflow.baselines.trees import Trees
 from rlflow.core import Flows, RlflowError
 from rlflow.core.arrays import Floats
 from rlflow.core.calls import parameters
@@ -32,6 +33,7 @@ COUNTS_ALONE: tuple[Method, ...] = (Nwkr(), ClassMedian())
 COLUMNS = {
     "wape": "true WAPE, %",
     "cv_wape": "held-out WAPE, %",
+    "cv_coverage": "held-out counts in their 90% interval, %",
     "cv_rmse": "held-out RMSE",
     "cv_geh_under_5": "held-out GEH < 5, %",
 }
@@ -65,6 +67,7 @@ class Comparison:
         baselines = () if data.trips is None else WITH_PROBES
         if data.trips is None or "trips" not in parameters(method.fit):
             baselines += COUNTS_ALONE
+        baselines += (Trees(),)
         baselines += tuple(other for other in more if not missing_inputs(other, data))
         for baseline in baselines:
             if baseline.name in (method.name, *self._errors):

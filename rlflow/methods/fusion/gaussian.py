@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
+from scipy.sparse.linalg import LinearOperator, cg
 
 from rlflow.core.arrays import Bools, Floats
 
+MAX_CG_STEPS = 100
 BLOCK = 1024  # rows at a time, which bounds the memory
 CROWDED = 0.1  # a column with more entries than this share is quicker as a dense one
 
@@ -37,6 +39,19 @@ def factor(root: sp.csr_array, noise: Floats) -> Floats:
     covariance = product(root, root)
     np.fill_diagonal(covariance, covariance.diagonal() * (1 + 1e-10) + noise)
     return cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+
+
+def solve(root: sp.csr_array, noise: Floats, target: Floats) -> Floats:
+    """Solve ``(root @ root.T + diag(noise)) x = target``."""
+    return cho_solve((factor(root, noise), True), target, check_finite=False)
+
+
+def solve_roughly(root: sp.csr_array, noise: Floats, target: Floats) -> Floats:
+    """The same by conjugate gradients, whose cost is linear in the size of ``root``."""
+    back, shape = sp.csr_array(root.T), (len(noise),) * 2
+    matrix = LinearOperator(shape, lambda x: root @ (back @ x) + noise * x, dtype=np.float64)
+    scaling = sp.diags_array(1 / (root.power(2).sum(axis=1) + noise))
+    return cg(matrix, target, rtol=0.03, maxiter=MAX_CG_STEPS, M=scaling)[0]
 
 
 def inverse(lower: Floats) -> Floats:

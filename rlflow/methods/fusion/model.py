@@ -13,6 +13,7 @@ from rlflow.core.errors import check_setting
 from rlflow.core.monitor import SILENT
 from rlflow.core.stored import stored
 from rlflow.evaluation.balance import node_imbalance
+from rlflow.evaluation.metrics import interval_coverage
 from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
 from rlflow.methods.fusion.posterior import FlowPosterior, condition
 from rlflow.methods.fusion.uncertainty import (
@@ -169,11 +170,7 @@ class FusionModel:
 
     def assess(self, true_flows: Floats) -> Diagnostics:
         """How often the intervals hold the truth, on the uncounted links that carry traffic."""
-        scored = (true_flows > 0) & ~self.counts.counted_links()
-        if self.lower is None or self.upper is None or not scored.any():
-            return Diagnostics()
-        covered = (self.lower <= true_flows) & (true_flows <= self.upper)
-        return Diagnostics({"interval_coverage": float(100 * covered[scored].mean())})
+        return Diagnostics(interval_coverage(self.flows(), true_flows, self.counts))
 
     def relative_noise(self) -> float:
         """The standard deviation of the counts that were used, as a share of their size."""

@@ -1,6 +1,6 @@
 """Conditioning the route flows on the counts, and keeping them non-negative."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from rlflow.core.arrays import Bools, Floats
 from rlflow.core.monitor import Monitor
 from rlflow.core.stored import stored
 from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
-from rlflow.methods.fusion.gaussian import Screening, factor, inverse, screen
+from rlflow.methods.fusion.gaussian import Screening, factor, inverse, screen, solve
 from rlflow.methods.fusion.prior import BELIEFS, RouteFlowPrior, build_prior
 from rlflow.methods.fusion.variances import fit_variances, neighbourhoods
 
@@ -27,7 +27,12 @@ TOLERANCE, MAX_STEPS, MAX_HALVINGS = 1e-4, 100, 60
 
 
 def project(
-    passes: sp.csr_array, mean: Floats, variance: Floats, counts: Floats, noise: Floats
+    passes: sp.csr_array,
+    mean: Floats,
+    variance: Floats,
+    counts: Floats,
+    noise: Floats,
+    solver: Callable[[sp.csr_array, Floats, Floats], Floats] = solve,
 ) -> tuple[Floats, Status]:
     """The non-negative route flows that are nearest to their prior and meet the counts.
 
@@ -53,7 +58,7 @@ def project(
         if error <= TOLERANCE or step == MAX_STEPS:
             break
         root = passes @ sp.diags_array(np.sqrt(curvature))
-        move = -cho_solve((factor(root, noise), True), gradient, check_finite=False)
+        move = -solver(root, noise, gradient)
         for _ in range(MAX_HALVINGS):
             reached = evaluate(multipliers + move)
             if reached[0] <= dual + 1e-4 * gradient @ move:

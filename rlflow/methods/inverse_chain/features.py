@@ -15,7 +15,7 @@ from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.link_quantities import positive_column
 from rlflow.features import roads
 from rlflow.features.build import build_features
-from rlflow.features.centrality import betweenness
+from rlflow.features.centrality import Betweenness, betweenness
 from rlflow.features.road_classes import class_columns, nested_classes
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.design import Block, indicators
@@ -71,8 +71,11 @@ def local_blocks(network: Network, on_roads: bool) -> list[Block]:
     ]
 
 
-def road_blocks(network: Network) -> list[Block]:
-    """Drivers prefer big, fast and central roads, seldom turn back, and start and stop at zones."""
+def road_blocks(network: Network, use: Betweenness | None = None) -> list[Block]:
+    """Drivers prefer big, fast and central roads, seldom turn back, and start and stop at zones.
+
+    ``use`` says which roads are central; by default it is the network's betweenness.
+    """
     after = network.turn_to
     blocks = [
         *_size_blocks(network, "log_capacity", ("capacity", "lanes"), 1.0),
@@ -84,7 +87,7 @@ def road_blocks(network: Network) -> list[Block]:
         blocks.append(Block({"turn": indicators(levels[-1])[after]}, 0.3))
     if network.nodes is not None:
         blocks.append(Block.feature("turn", "turning_back", u_turns(network), 1.0, mean=-1.5))
-        blocks += _betweenness_blocks(network)
+        blocks += _betweenness_blocks(network, use or betweenness(network))
     return [block for block in blocks if any(m.nnz for m in block.columns.values())]
 
 
@@ -104,23 +107,24 @@ def _size_blocks(network: Network, name: str, columns: Sequence[str], pull: floa
     ]
 
 
-def _betweenness_blocks(network: Network) -> list[Block]:
+def _betweenness_blocks(network: Network, use: Betweenness) -> list[Block]:
     """With weights of 1, these scores alone give the flows of betweenness."""
-    nodes, use = network.nodes, betweenness(network)
+    nodes = network.nodes
     assert nodes is not None
     places = roads.trip_ends(network)
     going_on = sum_by(network.turn_from, use.turns, network.num_links) + THIN
     stopping = use.ends + THIN * np.where(places[nodes.head], 1.0, 0.05)
+    starting = _start_shares(network, use.starts)
     return [
-        Block.feature("start", "log_betweenness", np.log(_start_shares(network)), 0.15, mean=1.0),
+        Block.feature("start", "log_betweenness", np.log(starting), 0.15, mean=1.0),
         Block.feature("turn", "log_betweenness", np.log(use.turns + THIN), 0.25, mean=0.55),
         Block.feature("onward", "log_betweenness", np.log(going_on / stopping) - 1.5, 0.2, 1.0),
     ]
 
 
-def _start_shares(network: Network) -> Floats:
+def _start_shares(network: Network, starts: Floats) -> Floats:
     """Each link's share of the trips from its node. Nodes that start none get a little."""
-    nodes, starts = network.nodes, betweenness(network).starts
+    nodes = network.nodes
     assert nodes is not None
     from_place = roads.trip_ends(network)[nodes.tail]
     starts = starts + 0.2 * (starts.sum() or 1.0) / max(from_place.sum(), 1)

@@ -12,6 +12,7 @@ from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
 from rlflow.core.uses import OPEN_TO_CARS
+from rlflow.features.centrality import Betweenness
 from rlflow.methods.inverse_chain.chain import Chain
 from rlflow.methods.inverse_chain.descent import OPTIMIZERS, Descent
 from rlflow.methods.inverse_chain.design import Design
@@ -80,6 +81,18 @@ class InverseChain:
         monitor: Monitor = SILENT,
     ) -> InverseChainModel:
         """Take counts and any reach rates, and return a Markov chain with its link flows."""
+        return self.fit_design(self.design(network), counts, reach_rates, seed, monitor)
+
+    def fit_design(
+        self,
+        design: Design,
+        counts: Counts,
+        reach_rates: ReachRates | None = None,
+        seed: int = 0,
+        monitor: Monitor = SILENT,
+    ) -> InverseChainModel:
+        """Like ``fit``, for given parameters and priors."""
+        network = design.network
         if not counts.values.sum() > 0:
             raise InputError(
                 "inverse_chain needs a count above 0 to know how much traffic there is"
@@ -93,7 +106,7 @@ class InverseChain:
             )
         rates, rng = self._usable(network, reach_rates), np.random.default_rng(seed)
         objective = ChainObjective(
-            self._design(network),
+            design,
             counts,
             rates,
             self.smoothing * float(counts.values.mean()),
@@ -134,10 +147,11 @@ class InverseChain:
         """This method with the settings that a fit chose, and no intervals: it needs no folds."""
         return replace(self, gamma=model.gamma, penalty=model.penalty, intervals=False)
 
-    def _design(self, network: Network) -> Design:
+    def design(self, network: Network, use: Betweenness | None = None) -> Design:
+        """The parameters and their priors. ``use`` takes the place of betweenness."""
         blocks = paper_blocks(network, self.features, self.start_features)
         if self.road_features:
-            blocks += road_blocks(network)
+            blocks += road_blocks(network, use)
         if self.local:
             blocks += local_blocks(network, self.road_features)
         design = Design(network, blocks)

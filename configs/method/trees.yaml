@@ -1,0 +1,3 @@
+# Baseline: extra trees and boosting on the links' attributes and places.
+defaults:
+  - /schema@_here_: rlflow.baselines.trees.Trees

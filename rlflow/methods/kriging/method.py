@@ -1,0 +1,115 @@
+"""The default estimator's fit, and its estimates for cross-validation."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from rlflow.core import Counts, Demand, Flows, Network, PriorFlows, Status, Trips, Zones
+from rlflow.core.arrays import Floats
+from rlflow.core.errors import checked_fit
+from rlflow.core.monitor import SILENT, Monitor
+from rlflow.core.reach_rates import ReachRates
+from rlflow.methods.kriging.estimator import Estimator, FlowEstimate
+from rlflow.methods.kriging.findings import describe_fit, warn_of_sources
+from rlflow.methods.kriging.members import ROUTES
+from rlflow.methods.kriging.sources import ZONES, gather
+from rlflow.models.blended_flows import BlendedFlows, fit_routes
+
+
+@dataclass
+class Kriging:
+    """Link flows from counts and whatever else there is. The counts choose every setting."""
+
+    name: ClassVar[str] = "kriging"
+
+    @checked_fit
+    def fit(
+        self,
+        network: Network,
+        counts: Counts,
+        trips: Trips | None = None,
+        demand: Demand | None = None,
+        zones: Zones | None = None,
+        prior_flows: PriorFlows | None = None,
+        reach_rates: ReachRates | None = None,
+        seed: int = 0,
+        monitor: Monitor = SILENT,
+    ) -> BlendedFlows:
+        """Take counts with any probes, matrix, zones or prior flows, and return link flows.
+
+        They come with 90% intervals, routes, and a table of how much each source helped.
+        """
+        monitor.progress("Loading the network", 0)
+        evidence = gather(network, trips, demand, zones, prior_flows, seed)
+        estimator = Estimator(evidence, counts, reach_rates, seed, monitor)
+        found = estimator.estimate(np.arange(network.num_links))
+        blend, best = found.blend, estimator.best
+        bounds = estimator.bounds(blend.links, blend.deviations, found.unlike)
+        flows = Flows(network, blend.links, blend.turns, *bounds)
+        monitor.progress("Fitting routes to the flows", 0)
+        routes = _routes(estimator, found)
+        warn_of_sources(estimator, found)
+        known = ROUTES in best.weights
+        return BlendedFlows(
+            flows,
+            found.marked,
+            routes,
+            counts,
+            evidence.probes if known else None,
+            demand if known else None,
+            zones if ZONES in best.names or evidence.city.gravity.by_zones is None else None,
+            describe_fit(estimator, found, routes),
+            _status(estimator, found),
+        )
+
+    def estimate_counts(
+        self,
+        wanted: Counts,
+        network: Network,
+        counts: Counts,
+        trips: Trips | None = None,
+        demand: Demand | None = None,
+        zones: Zones | None = None,
+        prior_flows: PriorFlows | None = None,
+        reach_rates: ReachRates | None = None,
+        seed: int = 0,
+    ) -> Floats:
+        """What ``fit`` would estimate for other detectors, and the bounds: (3, num_wanted)."""
+        evidence = gather(network, trips, demand, zones, prior_flows, seed)
+        estimator, sites = (
+            Estimator(evidence, counts, reach_rates, seed, SILENT),
+            evidence.city.sites(wanted),
+        )
+        found = estimator.estimate(np.unique(sites.members.indices))
+        values = wanted.predict(found.blend.links, found.blend.turns)
+        spread = sites.members @ found.blend.deviations, sites.members @ found.unlike
+        return np.array([values, *estimator.bounds(values, *spread, sites.sizes)])
+
+
+def _routes(estimator: Estimator, found: FlowEstimate) -> Trips:
+    """The known routes as far as they are trusted, and the behavioural layer's for the rest."""
+    city, known = estimator.evidence.city, estimator.known
+    share = estimator.best.weights.get(ROUTES, 0.0)
+    if known is not None and share == 1:
+        return known.routes.select(known.routes.weights > 0)
+    parts = [(1 - share, city.gravity.routes)] + (
+        [(share, known.routes)] if known and share else []
+    )
+    pool = Trips.join(
+        [replace(x, weights=w * x.weights / (x.weights @ x.lengths)) for w, x in parts]
+    )
+    pool = replace(Trips.numbered(pool.links, pool.ptr, pool.weights), gaps=pool.gaps)
+    return fit_routes(city.network, pool, found.blend.links)
+
+
+def _status(estimator: Estimator, found: FlowEstimate) -> Status:
+    """That of the member with the most weight, of those that iterate to a tolerance."""
+    statuses = (
+        {}
+        if found.members is None
+        else {name: x.status for name, x in found.members.chains.items()}
+    )
+    if estimator.known is not None and ROUTES in estimator.best.weights:
+        statuses[ROUTES] = estimator.known.model.status
+    return statuses[max(statuses, key=lambda name: estimator.best.weights[name])]
