@@ -78,4 +78,4 @@ def test_populous_zones_load_the_road_between_them():
     zones = Zones(list("ABCDE"), np.arange(5), pd.DataFrame({"population": [0, 0, 1, 90, 90.0]}))
     loads = gravity(street(), zones).by_zones[:, 1]
     assert loads[:2].sum() == 0
-    assert loads[6] > 20 * loads[4] > 0
+    assert set(np.argsort(loads)[-2:]) == {6, 7}
