@@ -56,7 +56,10 @@ def read_demand(
         ends = [require_ids(table, name, ids, "a zone with a node") for name in columns]
         cells = _added(table, ends, volumes, strata)
         connectors = connect_pairs(network, zones, cells[0], cells[1])
-        demand, sizes = connectors.demand(*cells), np.diff(connectors.origins.indptr)
+        demand = connectors.demand(*cells)
+        sizes = np.maximum(
+            np.diff(connectors.origins.indptr), np.diff(connectors.destinations.indptr)
+        )
         if len(demand) > len(cells[0]):
             message = "%s: %d zones share their trips equally among up to %d of their nodes"
             logger.info(message, path, np.sum(sizes > 1), sizes.max())

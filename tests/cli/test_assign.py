@@ -38,7 +38,7 @@ def flows(out):
 def test_two_roads_cost_the_same(city, tmp_path, toll, settings, on_x):
     metrics = rlflow(out := tmp_path / "out", *city(TWO_ROADS.format(toll)), *settings)
     assert flows(out) == pytest.approx({"x": on_x, "y": 4000 - on_x})
-    assert metrics["vehicle_distance"] == pytest.approx(80_000 - 10 * on_x)
+    assert metrics["vehicle_km"] == pytest.approx(80_000 - 10 * on_x)
     gaps = table(out / "gaps.csv")["relative_gap"]
     assert (len(gaps), gaps.iloc[-1]) == (metrics["iterations"], pytest.approx(0, abs=1e-8))
 
@@ -52,7 +52,7 @@ def test_zones_of_many_nodes_and_a_turn_penalty(city, tmp_path):
     command = city(f"{HEADER} / {links}", ",1,2 / 1,8,400", nodes, movement=turns)
     metrics = rlflow(out := tmp_path / "out", *command, "export=[square]")
     assert flows(out) == {"p": 200, "q": 200, "short": 200, "long": 200, "far": 0}
-    assert (metrics["trips_intrazonal"], metrics["vehicle_time"]) == (8, 400 * 570)
+    assert (metrics["trips_intrazonal"], metrics["vehicle_hours"]) == (8, 400 * 570 / 3600)
     times = table(out / "travel_times.csv").set_index(["o_zone_id", "d_zone_id"])
     assert times.loc["1", "2"].to_dict() == {"time": 570, "cost": 570, "distance": 9, "volume": 400}
     square = table(out / "travel_times_square.csv").iloc[:, 1:]

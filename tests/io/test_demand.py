@@ -85,6 +85,7 @@ def test_square_tables_and_sumo(write, content):
     [
         ("1,2,3 / 2,1,3", "no column origin.*square matrix needs"),
         (",1,2 / 1,0,many / 2,1,0", "row 2: volume is 'many'"),
+        (",1,,3 / 2,3,4,5", "column 3 has trips, but no destination"),
         (",1,1 / 2,3,4", "destination '1' appears twice"),
         (",1,2 / 1,0,4 / 1,0,4", "row 3: origin '1' is already in row 2"),
         ("origin,destination,am,pm / 1,2,3,4", "data.matrix=NAME"),

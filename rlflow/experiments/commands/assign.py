@@ -1,6 +1,5 @@
 """``rlflow assign``: load a matrix on a network, to user equilibrium or its stochastic kind."""
 
-import logging
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
@@ -9,16 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rlflow.core import Demand, Flows, InputError, Network, Period
-from rlflow.core.arrays import Floats, sum_by
 from rlflow.core.calls import call_by_name
 from rlflow.core.charts import Chart, Diagnostics
-from rlflow.core.demand import places_of
 from rlflow.core.errors import check_choice, check_setting
-from rlflow.core.link_quantities import link_lengths
 from rlflow.core.monitor import SILENT
 from rlflow.core.periods import DAY
-from rlflow.datasets.base import Dataset
-from rlflow.evaluation.metrics import wape
+from rlflow.experiments.commands.assign_results import link_table, totals, travel_times
 from rlflow.experiments.fit.flow_results import show_flows
 from rlflow.experiments.run.job import Job, Run
 from rlflow.experiments.run.outputs import check_formats, show_findings, write_flow_files
@@ -27,15 +22,10 @@ from rlflow.report.page import Page, Section, listing
 from rlflow.solvers.assignment.costs import GeneralisedCosts, seconds_in_unit
 from rlflow.solvers.assignment.deterministic import Assignment, user_equilibrium
 from rlflow.solvers.assignment.logit import LogitAssignment, logit_equilibrium
-from rlflow.solvers.assignment.skims import skim
 
 USER, STOCHASTIC = "user", "stochastic"
 GAPS, STEPS = {USER: 1e-8, STOCHASTIC: 1e-4}, {USER: 500, STOCHASTIC: 2000}
 START_GAP = 1e-6  # of the user equilibrium that gives the stochastic one its routes
-MAX_SKIMS = 2000**2
-OVERLOAD = 3.0  # the typical vehicle's volume over capacity, above which a period looks too short
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -88,15 +78,15 @@ class Assign(Job):
         write_flow_files(run, flows, data.counts, self.export)
         name = "relative_gap" if self.equilibrium == USER else "flow_change"
         run.metrics |= {"iterations": len(result.gaps), name: status.residual, "hours": hours}
-        run.metrics |= _totals(data, demand, start, flows, times, costs)
+        run.metrics |= totals(data, demand, start, flows, times, costs)
         gaps = pd.DataFrame({"iteration": np.arange(len(result.gaps)) + 1, name: result.gaps})
         run.monitor.progress("Finding the times between zones", 0)
         turns = network.turn_keys().assign(flow=flows.turns)
         tables = {
             "gaps": gaps,
-            "link_times": _link_table(flows, times, costs),
+            "link_times": link_table(flows, times, costs),
             "turn_flows": turns[flows.turns > 0],
-            "travel_times": _travel_times(network, demand, costs, times),
+            "travel_times": travel_times(network, demand, costs, times),
         }
         shown = gaps[gaps[name] > 0]
         charts = [Chart("Convergence", "line", shown, "iteration", name, log="y")] * (
@@ -149,60 +139,3 @@ def _hours(demand: Demand, period: Period) -> float:
         if daily.selects
         else 1.0
     )
-
-
-def _totals(
-    data: Dataset,
-    demand: Demand,
-    start: Assignment,
-    flows: Flows,
-    times: Floats,
-    costs: GeneralisedCosts,
-) -> dict[str, float]:
-    turning = flows.turns @ np.where(flows.turns > 0, costs.penalties, 0)
-    totals: dict[str, Any] = {
-        "links": data.network.num_links,
-        "demand": demand.total,
-        "trips_unserved": start.unrouted.total,
-        "trips_intrazonal": start.intrazonal.total,
-        "vehicle_time": flows.links @ times + turning,
-        "vehicle_delay": flows.links @ (times - costs.bpr.free),
-        "vehicle_distance": flows.links @ link_lengths(data.network),
-    }
-    if data.counts is not None:
-        totals["count_wape"] = wape(flows.at(data.counts), data.counts.values)
-    if data.true_flows is not None:
-        known = ~np.isnan(data.true_flows)
-        totals["wape"] = wape(flows.links[known], data.true_flows[known])
-    return totals
-
-
-def _link_table(flows: Flows, times: Floats, costs: GeneralisedCosts) -> pd.DataFrame:
-    bpr = costs.bpr
-    load = np.where(bpr.delay > 0, flows.links / bpr.capacity, np.nan)
-    if flows.links[load > OVERLOAD].sum() > flows.links[load <= OVERLOAD].sum():
-        logger.warning(
-            "most traffic is on links with over %g times their capacity, which is for an hour. "
-            "If the demand is for longer, say so: hours=10 suits a day's matrix",
-            OVERLOAD,
-        )
-    columns = {"flow": flows.links, "time": times, "free_flow_time": bpr.free}
-    return flows.network.link_keys().assign(**columns, volume_capacity_ratio=load)
-
-
-def _travel_times(
-    network: Network, demand: Demand, costs: GeneralisedCosts, times: Floats
-) -> pd.DataFrame:
-    zones, kind = places_of(network, demand)
-    keys = zones.zone_of_node[demand.origins] * len(zones) + zones.zone_of_node[demand.destinations]
-    some = np.flatnonzero(zones.sizes)
-    if len(some) ** 2 <= MAX_SKIMS:
-        cells = (some[:, None] * len(zones) + some).ravel()
-    else:
-        logger.warning("with %d %ss, only pairs that have trips get travel times", len(some), kind)
-        cells = np.unique(keys)
-    origins, destinations = np.divmod(cells, len(zones))
-    values = skim(network, costs, times, link_lengths(network), zones, origins, destinations)
-    ends = {f"o_{kind}_id": zones.ids[origins], f"d_{kind}_id": zones.ids[destinations]}
-    trips = sum_by(np.searchsorted(cells, keys), demand.volumes, len(cells))
-    return pd.DataFrame(ends).join(values.round(6)).assign(volume=trips)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rlflow.core import InputError, Network, Trips
+from rlflow.core import Demand, InputError, Network, Period, Trips
 from rlflow.core.monitor import Monitor
 from rlflow.core.protocols import Model
 from rlflow.core.zones import Zones, zones_of
@@ -11,6 +11,7 @@ from rlflow.datasets.files import TripReading
 from rlflow.datasets.sensors import on_sensor_graph
 from rlflow.experiments.models import load_model, load_unit, model_folder
 from rlflow.experiments.run.job import Job, Run
+from rlflow.io import read_demand
 from rlflow.io.sightings import read_sightings
 
 
@@ -75,3 +76,11 @@ class TripQuestion(Question):
 @dataclass
 class DemandFile:
     demand: str | None = None  # instead of the fitted demand
+    matrix: str | None = None  # which of its matrices, columns or named periods; joined by +
+    vehicle_class: str | None = None
+    period: Period = field(default_factory=Period)
+
+    def read(self, model: Model) -> Demand:
+        """By the model's own zones."""
+        path, zones = Path(str(self.demand)).expanduser(), model_zones(model)
+        return read_demand(path, model.network, zones, self.period, self.vehicle_class, self.matrix)

@@ -1,7 +1,6 @@
 """``rlflow sample``: synthetic trips."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +11,7 @@ from rlflow.core.protocols import SamplesDemand, SamplesTrips, require
 from rlflow.experiments.commands.question import DemandFile, Question
 from rlflow.experiments.models import load_profiles
 from rlflow.experiments.run.job import Run
-from rlflow.io import read_demand, write_matsim_plans, write_sumo_routes, write_trips
+from rlflow.io import write_matsim_plans, write_sumo_routes, write_trips
 from rlflow.models.profiles import with_departures
 from rlflow.report.maps import flow_map
 from rlflow.report.page import Page, Section, listing
@@ -42,7 +41,7 @@ class Sample(Question):
         network = model.network
         if self.data.demand:
             router = require(model, SamplesDemand)
-            demand = read_demand(Path(self.data.demand).expanduser(), network)
+            demand = self.data.read(model)
             small = bool(self.n) or demand.total <= MAX_SIZE
             check_setting(
                 "the demand", demand.total, small, f"at most {MAX_SIZE:,} trips, without n"

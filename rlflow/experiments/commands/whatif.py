@@ -18,7 +18,6 @@ from rlflow.experiments.commands.scenario_results import show_change, show_forec
 from rlflow.experiments.models import load_profiles
 from rlflow.experiments.run.job import Run
 from rlflow.experiments.run.outputs import check_formats, show_findings
-from rlflow.io import read_demand
 from rlflow.io.growth import read_growth
 from rlflow.io.link_changes import find_links, read_link_changes
 from rlflow.io.new_links import read_new_links
@@ -103,7 +102,7 @@ class WhatIf(Question):
     def _scenario(self, model: Model) -> Scenario:
         network, chooses, demand = model.network, isinstance(model, AssignsDemand), None
         if self.data.demand:
-            demand = read_demand(Path(self.data.demand).expanduser(), network)
+            demand = self.data.read(model)
         if self.add:
             network = read_new_links(Path(self.add).expanduser(), network)
         if self.changes:

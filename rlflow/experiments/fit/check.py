@@ -81,6 +81,10 @@ def examine(data: Dataset) -> dict[str, float]:
         facts |= _trip_facts(data.network, data.trips)
     if data.counts is not None:
         facts |= _count_facts(data.network, data.counts, data.trips)
+    if data.demand is not None:
+        facts["demand_total"] = data.demand.total
+    if data.zones is not None:
+        facts["zones"] = len(data.zones)
     return facts
 
 

@@ -36,9 +36,12 @@ def read_square(data: bytes, path: Path, known: Texts) -> Table | None:
     fits = find_ids(known, labels) >= 0
     if fits[0] or not fits.any() or 2 * fits.sum() < (labels[1:] != "").sum():
         return None
-    names = [f"c{place}" if label or not place else "" for place, label in enumerate(labels)]
+    names = [f"c{place}" for place in range(len(labels))]
     cells, rows = collect_columns(replace(sheet, header=(line, names)), path)
     side = Table(path, rows, {"origin": cells.pop("c0")})
+    for place in np.flatnonzero(labels[1:] == "") + 1:
+        if any(cells.pop(names[place])):
+            raise InputError(f"column {place + 1} has trips, but no destination", path, line)
     origins, destinations = side.ids("origin"), labels[1:][labels[1:] != ""]
     refuse_repeats(side, origins, "origin")
     if (again := pd.Index(destinations).duplicated()).any():
@@ -46,6 +49,9 @@ def read_square(data: bytes, path: Path, known: Texts) -> Table | None:
             f"the destination {quoted(destinations[again][0])} appears twice", path, line
         )
     down, across = (~_is_total(ids, known, path) for ids in (origins, destinations))
+    if down.sum() != across.sum():
+        message = "%s: the matrix has %d origins but %d destinations. Is it complete?"
+        logger.warning(message, path, down.sum(), across.sum())
     volumes = np.stack(list(cells.values()), axis=1)[down][:, across]
     row, column = np.nonzero((volumes != "") & (volumes != "-"))  # a pivot table's gaps are zeros
     ends = {"origin": origins[down][row], "destination": destinations[across][column]}

@@ -4,6 +4,7 @@ A route's flow is its mean times (1 + its own error) times the exponential of ef
 shares with other routes. Each source has a variance, which is fitted to the counts.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -37,6 +38,8 @@ BELIEFS = {
     "count_noise": (4e-4, 4.0),
     "count_scatter": (0.01, 3.0),
 }
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +76,12 @@ def build_prior(
     routes, stray = candidates.routes, candidates.are(Kind.STRAY)
     probed, spliced = candidates.are(Kind.PROBED), candidates.are(Kind.SPLICED)
     probes, demand = probed | spliced, candidates.are(Kind.ASSIGNED, Kind.DIVERTED)
-    mean = _scaled(
-        routes.weights, [kind for kind in (probes, demand) if kind.any()], passes, counts
-    )
+    if probes.any() or not len(counts) or (passes @ (routes.weights * demand)).any():
+        sources = [kind for kind in (probes, demand) if kind.any()]
+        mean = _scaled(routes.weights, sources, passes, counts)
+    else:  # unlike probes, a matrix has a scale of its own
+        logger.warning("no route of the demand passes a detector, so it is taken at its own scale")
+        mean = routes.weights * demand
     if probes.any():
         unit = mean[probes].sum() / routes.weights[probes].sum()
     else:

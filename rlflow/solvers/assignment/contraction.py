@@ -170,26 +170,28 @@ def customize(
     ptr: Ints, upper: Ints, shortcut: Ints, link: Ints, weights: Floats
 ) -> tuple[Floats, Ints, Ints, Ints]:
     """The fields of ``Shortcuts``, for these weights of the graph's arcs."""
-    down = len(upper)
-    cost, links = np.full(2 * down, FAR), np.zeros(2 * down, np.int64)
-    first, second = np.full(2 * down, -1), np.full(2 * down, -1)
+    size = 2 * len(upper)
+    cost, links = np.full(size, FAR), np.zeros(size, np.int64)
+    first, second = np.full(size, -1), np.full(size, -1)
     for arc, own in enumerate(shortcut):
         if own >= 0 and weights[arc] < cost[own]:
             cost[own], first[own], links[own] = weights[arc], link[arc], link[arc] >= 0
+    down, one = np.uint64(len(upper)), np.uint64(1)  # unsigned indices need no test for wrapping
     for vertex in range(len(ptr) - 1):
-        end = ptr[vertex + 1]
-        for near in range(ptr[vertex], end):
+        end = np.uint64(ptr[vertex + 1])
+        for near in range(np.uint64(ptr[vertex]), end):
             for own in (near, down + near):
                 if second[own] >= 0:
                     links[own] = links[first[own]] + links[second[own]]
-            edge, inward, outward = ptr[upper[near]], cost[down + near], cost[near]
-            for far in range(near + 1, end):
+            edge, inward, outward = np.uint64(ptr[upper[near]]), cost[down + near], cost[near]
+            for far in range(near + one, end):
                 while upper[edge] != upper[far]:
-                    edge += 1
+                    edge += one
                 rising, falling = inward + cost[far], cost[down + far] + outward
                 if rising < cost[edge]:
                     cost[edge], first[edge], second[edge] = rising, down + near, far
                 if falling < cost[down + edge]:
                     back = down + edge
                     cost[back], first[back], second[back] = falling, down + far, near
+                edge += one
     return cost, first, second, links

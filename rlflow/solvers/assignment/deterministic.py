@@ -68,7 +68,7 @@ def user_equilibrium(
     if search == HIERARCHY and (
         quick := pair_search(network, costs, demand.origins, demand.destinations)
     ):
-        paths = HierarchyPaths(network, costs, demand, quick, gap)
+        paths = HierarchyPaths(network, costs, demand, quick)
     else:
         paths = DijkstraPaths(network, costs, demand)
     unrouted = left_out(network, demand, ~paths.found, "have no route")

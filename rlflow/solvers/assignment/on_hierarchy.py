@@ -9,9 +9,9 @@ from rlflow.solvers.assignment.costs import GeneralisedCosts
 from rlflow.solvers.assignment.searches import Links, PairSearch
 from rlflow.solvers.assignment.shifts import PathSet
 
-GOAL = 0.02  # sweeps stop at this share of the excess cost that the last search found
-FINAL = 0.02  # or at this share of the excess that the gap allows
-NEGLIGIBLE = 0.01  # a new path must save this share of the gap
+ROUGH = 1e-3  # above this gap many paths are still to be found, so a fine balance would be wasted
+ROUGH_GOAL, GOAL = 0.1, 0.02  # sweeps stop at this share of the excess cost that the search found
+WORTHWHILE = 0.5  # a new path must save this share of the present gap
 
 
 class HierarchyPaths:
@@ -23,9 +23,8 @@ class HierarchyPaths:
         costs: GeneralisedCosts,
         demand: Demand,
         search: PairSearch,
-        gap: float,
     ) -> None:
-        self._network, self._costs, self._search, self._gap = network, costs, search, gap
+        self._network, self._costs, self._search = network, costs, search
         free, delay, capacity, power = curve = costs.curve
         self.found = np.isfinite(search.costs(free))
         self._pairs, self._volumes = np.flatnonzero(self.found), demand.volumes[self.found]
@@ -49,12 +48,13 @@ class HierarchyPaths:
 
     def improve(self, excess: float) -> None:
         """Add the paths that ``measure`` found, and balance."""
-        margin = max(NEGLIGIBLE * self._gap, 1e-14)
+        gap = excess / self._total
+        margin = max(WORTHWHILE * gap, 1e-14)
         pairs = np.flatnonzero(self._shortest < (1 - margin) * self._least)
         links, ptr = self._search.paths(self._pairs[pairs])
         penalties, places = self._costs.turn_costs(self._network, links, ptr), self._store(links)
         self._paths = PathSet(*shifts.merged(*self._paths, pairs, places + ptr, penalties))
-        goal = max(GOAL * excess, FINAL * self._gap * self._total)
+        goal = (ROUGH_GOAL if gap > ROUGH else GOAL) * excess
         shifts.balance(self._pool, *self._paths, self._table, self._link_costs, goal)
 
     def result(self) -> tuple[Trips, Floats]:

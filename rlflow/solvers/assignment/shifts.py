@@ -10,7 +10,7 @@ from rlflow.solvers.assignment.searches import Links
 
 FREE, DELAY, PER_CAPACITY, POWER, FLOW, SLOPE = range(6)  # the columns of a table of links
 MAX_SWEEPS = 100
-REVISITS = 4  # short sweeps over the pairs that were furthest from balance, after each full one
+REVISITS = 3  # short sweeps over the pairs that were furthest from balance, after each full one
 
 
 class PathSet(NamedTuple):

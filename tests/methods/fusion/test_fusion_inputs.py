@@ -111,3 +111,12 @@ def test_missing_inputs_are_refused():
 def test_bad_settings_are_refused(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         Fusion(**setting)
+
+
+def test_a_matrix_that_passes_no_detector_keeps_its_volumes(caplog):
+    network = Network.from_links({"a": ("A", "B"), "b": ("C", "B"), "c": ("C", "D")})
+    model = Fusion().fit(
+        network, Counts.on_links(network, [0], [40]), demand=Demand([2], [3], [90])
+    )
+    assert model.flows().links[2] == pytest.approx(90, rel=0.05)
+    assert "at its own scale" in caplog.text
