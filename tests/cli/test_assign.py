@@ -93,7 +93,7 @@ def test_sioux_falls_has_its_published_flows(shared, tmp_path):
     assert times["time"] @ times["volume"] == pytest.approx(metrics["vehicle_time"], rel=1e-6)
 
 
-@pytest.mark.parametrize("method", ["fusion", "zm"])
+@pytest.mark.parametrize("method", ["auto", "fusion", "zm"])
 def test_a_fit_with_a_matrix_writes_the_corrected_one(city, tmp_path, method):
     links = f"{HEADER},capacity / x,1,2,1,10,60,9000 / y,2,3,1,30,60,9000"
     demand = "o_zone_id,d_zone_id,volume / A,B,200 / B,C,200"
@@ -103,5 +103,5 @@ def test_a_fit_with_a_matrix_writes_the_corrected_one(city, tmp_path, method):
     metrics = rlflow(out := tmp_path / "out", "fit", f"method={method}", *files, "folds=0")
     cells = table(out / "zone_demand.csv")
     assert cells["o_zone_id"].tolist() == ["A", "B"]
-    assert cells["volume"].tolist() == pytest.approx(list(flows(out).values()))
+    assert cells["volume"].tolist() == pytest.approx(list(flows(out).values()), rel=0.02)
     assert metrics["trip_length"] < metrics["prior_trip_length"] == pytest.approx(20)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from rlflow._installed import installed
-from rlflow.core import Flows, Trips
+from rlflow.core import Demand, Flows, Trips
 from rlflow.core.calls import call_by_name, missing, parameters
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
@@ -173,7 +173,8 @@ def _matrix_estimates(
 ) -> Diagnostics:
     """For any model of route flows that was given a demand, unless it has written its own."""
     routes = getattr(model, "routes", None)
-    given = "demand" in parameters(method.fit) and "demand" not in known.tables
-    if data.demand is None or not given or not isinstance(routes, Trips):
+    demand = getattr(model, "demand", data.demand)  # a model may have set it aside
+    due = "demand" in parameters(method.fit) and "demand" not in known.tables
+    if not (due and isinstance(demand, Demand) and isinstance(routes, Trips)):
         return Diagnostics()
-    return matrix_estimates(data.network, data.demand, routes)
+    return matrix_estimates(data.network, demand, routes)

@@ -1,6 +1,7 @@
 """What a fit says of its sources, its members and its counts."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from rlflow.methods.kriging.estimator import Estimator, FlowEstimate
 from rlflow.methods.kriging.members import chain_name
 from rlflow.methods.kriging.novelty import truncation
 from rlflow.methods.kriging.sources import NETWORK
+from rlflow.models.matrix_estimation import matrix_estimates
 
 MISSED = 0.1  # a source with less than this share of a count, at its usual scale, lacks its traffic
 
@@ -40,11 +42,14 @@ def describe_fit(estimator: Estimator, found: FlowEstimate, routes: Trips) -> Di
     }
     parts = Diagnostics()
     if estimator.known is not None:
-        fusion = estimator.known.model.diagnostics()
+        fusion = replace(estimator.known.model, demand=None).diagnostics()
         if (detectors := fusion.tables.get("suspect_counts")) is not None:
             further = detectors.drop(columns="count").drop_duplicates("detector")
             tables["suspect_counts"] = tables["suspect_counts"].merge(further, "left", "detector")
         parts += fusion
+        if (demand := estimator.evidence.demand) is not None:
+            # Not ``routes``: most of the gravity model's run between places that the matrix lacks.
+            parts += matrix_estimates(network, demand, estimator.known.routes)
     if found.members is not None and estimator.evidence.probes is None:
         chain = found.members.chains[chain_name(NETWORK)]
         tried = {"gamma": [chain.gamma], "penalty": [chain.penalty]}
