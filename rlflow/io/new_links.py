@@ -157,7 +157,8 @@ def _attributes(table: Table, network: Network, shapes: Shapes) -> pd.DataFrame:
             values = known[name] / known["lanes"] if per_lane else known[name]
             usual = _typical(values, known, added) * (added["lanes"] if per_lane else 1)
             added[name] = added[name].fillna(usual)
-            table.warn(empty.to_numpy(), f"{name} is empty, and taken from links of the same kind")
+            guessed = empty.to_numpy() & (known[name].nunique() > 1)
+            table.warn(guessed, f"{name} is empty, and taken from links of the same kind")
     minutes = numeric(added, *SOURCES["free_flow_time"])
     if minutes is not None and "free_flow_time" in numbers:
         added["free_flow_time"] = pd.Series(60 * minutes).fillna(added["free_flow_time"])

@@ -48,16 +48,17 @@ def show_forecast(
         logger.warning(message, lost, origin, destination)
     run.write_table("unserved", result.unserved)
     run.metrics |= {"converged": result.status.converged, **result.metrics, "trips_unserved": lost}
-    times = result.times or (None, None)
-    run.metrics |= distance_driven(SIDES[0], before) | distance_driven(SIDES[1], after)
-    run.metrics |= time_spent(SIDES[0], before, times[0]) | time_spent(SIDES[1], after, times[1])
+    times, whole = result.times or (None, None), result.undiscounted or after
+    run.metrics |= distance_driven(SIDES[0], before) | distance_driven(SIDES[1], whole)
+    run.metrics |= time_spent(SIDES[0], before, times[0]) | time_spent(SIDES[1], whole, times[1])
     if result.times is not None:
         run.write_table("times", keys.assign(time=times[1], time_before=times[0]))
     summary, details = show_change(run, before, after, closed, export, profiles)
     if result.margin is not None:
         change = after.links - before.links
         lower, upper = np.maximum(change - result.margin, -before.links), change + result.margin
-        run.write_table("uncertainty", keys.assign(difference=change, lower=lower, upper=upper))
+        table = keys.assign(difference=change, lower=lower, upper=upper)
+        run.write_table("uncertainty", table.assign(undiscounted=whole.links - before.links))
     caveat = "Travel times respond to the flows." if result.times else "It ignores congestion."
     if result.metrics.get("resistance") and not result.times:
         caveat = "No capacity is known, so roads only resist flows far above their present ones."
@@ -116,4 +117,9 @@ def _verdict(metrics: Mapping[str, Any]) -> str:
         f"{metrics['behaviour_cv_wape']:.0f}%. The counts remove "
         f"{metrics['determined_percent']:.0f}% of its uncertainty, and leave the differences "
         f"known to ±{metrics['uncertainty_percent']:.0f}% (90% intervals: uncertainty.csv)."
+        + (
+            " Diffuse changes are discounted, so they do not balance."
+            if metrics["discount"]
+            else ""
+        )
     )

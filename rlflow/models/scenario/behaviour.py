@@ -9,6 +9,7 @@ from rlflow.core.arrays import Ints
 from rlflow.core.monitor import Monitor
 from rlflow.models.scenario.calibration import DemandFit
 from rlflow.models.scenario.detectors import CountedShares
+from rlflow.models.scenario.discount import discount_exponent
 from rlflow.models.scenario.equilibrium import EquilibriumRoutes, fit_equilibrium
 from rlflow.models.scenario.evidence import Evidence
 from rlflow.models.scenario.gravity import gravity_pairs
@@ -33,6 +34,7 @@ class Behaviour:
     fit: DemandFit
     linear: Linearised  # of the counts, before any cost was fitted to them
     rounds: int  # the most for rerouting
+    discount: float = 0.0  # the exponent of `discounts`
 
 
 def fit_behaviour(
@@ -78,9 +80,11 @@ def fit_behaviour(
         settled = EquilibriumRoutes(network, demand, roads)
         if found := fit_equilibrium(settled, fit, detectors, linear.held_out_wape(), monitor):
             return Behaviour(settled, *found, 0)
+    loads = detectors.observe(routes.before(demand.volumes), demand.volumes).passes @ demand.volumes
+    discount = discount_exponent(loads, counts.values)
     counted, rounds = known.counts.counted_links(), 2 if large else 6
     routes, fit = fit_costs(network, routes, fit, counted, detectors.offset, rounds, monitor)
-    return Behaviour(routes, fit, linear, int(max(effort, 1) * (6 if large else 15)))
+    return Behaviour(routes, fit, linear, int(max(effort, 1) * (6 if large else 15)), discount)
 
 
 def _first_fit(routes: ProbitRoutes, pairs: PriorDemand, detectors: CountedShares) -> Linearised:

@@ -17,7 +17,7 @@ from rlflow.models.scenario.pairs import PriorDemand
 OFFSET = 0.15  # of the mean count
 MAX_LOG_FACTOR = 12.0
 # The errors expected of a count: in proportion to its flow, of quiet roads, and from route shares.
-NOISES = (0.08, 0.04, 0.15)
+NOISES = (0.08, 0.04, 0.3)
 LEAST_NOISE = 0.05
 
 

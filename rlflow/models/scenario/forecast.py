@@ -1,7 +1,7 @@
 """A scenario's flows: the fitted ones, plus the change that a behavioural model predicts."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class ForecastSettings:
     value_of_time: float = 15.0  # of an hour, in the currency of the column toll
     capacity_hours: float | None = None  # hours of capacity in the flows' period; null: 1 or 12
     effort: float = 1.0  # multiplies the number of simulated travellers
+    discount: bool = True  # shrink diffuse changes, as far as the counts call for; false: balance
 
     def __post_init__(self) -> None:
         for name in ("value_of_time", "capacity_hours"):
@@ -58,6 +59,7 @@ class Forecast:
     unserved: pd.DataFrame  # origin, destination, volume: the trips that lose every route
     status: Status
     metrics: dict[str, Any] = field(default_factory=dict)
+    undiscounted: Flows | None = None  # `after` with every diverted trip, for totals and times
 
 
 def forecast(
@@ -96,23 +98,25 @@ def forecast(
                 resisting(now, growth.overall * flows, unbuilt),
             ]
         behaviour = fit_behaviour(known, felt[0], near, settings.effort, rng, monitor)
-        answer = respond(before.network, flows, behaviour, felt[1], growth, rng, monitor)
-        metrics["resistance"] = congestion is not False and bool(now.uncapped.any())
+        behaviour = behaviour if settings.discount else replace(behaviour, discount=0.0)
+        answer = respond(before.network, flows, behaviour, felt[1], touched, growth, rng, monitor)
+        metrics["resistance"] = congestion is not False and bool((now.uncapped & ~now.closed).any())
         kind = "equilibrium" if isinstance(behaviour.routes, EquilibriumRoutes) else "probit"
         metrics |= {"demand": known.source, "route_choice": kind, **answer.metrics}
     else:
         nobody = pd.DataFrame({"origin": [], "destination": [], "volume": []})
-        still = np.zeros(size), np.zeros(network.num_turns), np.zeros(size)
+        still = np.zeros(size), np.zeros(network.num_turns), np.zeros(size), np.zeros(size)
         answer = Reaction(np.full(size, growth.overall), *still, nobody, {}, Status(True))
     # A link that was closed to cars already keeps whatever traffic the model gives it.
     shut = now.closed & ~then.closed
     shut |= False if scenario.closed is None else scenario.closed
-    after = _shifted(before, network, answer, shut)
+    whole = _shifted(before, network, answer, shut)
+    after = _shifted(before, network, replace(answer, links=answer.links - answer.discounted), shut)
     margin = Z90 * answer.deviation
-    if moved := np.abs(after.links - flows).sum():
-        metrics["uncertainty_percent"] = 100 * margin.sum() / moved
-    times = (then.bpr.times(flows), now.bpr.times(after.links)) if metrics["congestion"] else None
-    return Forecast(before, after, margin, times, answer.unserved, answer.status, metrics)
+    if moved := np.linalg.norm(after.links - flows):
+        metrics["uncertainty_percent"] = 100 * np.linalg.norm(margin) / moved
+    times = (then.bpr.times(flows), now.bpr.times(whole.links)) if metrics["congestion"] else None
+    return Forecast(before, after, margin, times, answer.unserved, answer.status, metrics, whole)
 
 
 def _supplies(

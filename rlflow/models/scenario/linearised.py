@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from rlflow.core.arrays import Floats
 from rlflow.models.scenario.calibration import NOISES, DemandFit, Readings
 
-DOUBT = 0.6  # the standard deviation of the logarithm of each expected spread
+DOUBT = 0.4  # the standard deviation of the logarithm of each expected spread
 OUTLIER = 3.0  # deviations from what the other counts predict, beyond which a count weighs less
 MAX_SPREAD = 1.2  # beyond it, the volumes are too far from linear in the effects
 JITTER = 1e-6

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.linalg import norm
 
 from rlflow.core import Network, Status
 from rlflow.core.arrays import Bools, Floats, sum_by
@@ -12,6 +13,7 @@ from rlflow.core.monitor import Monitor
 from rlflow.core.scenario import Growth
 from rlflow.models.scenario.behaviour import Behaviour
 from rlflow.models.scenario.detectors import as_trips, link_shares
+from rlflow.models.scenario.discount import discounts
 from rlflow.models.scenario.probit import ProbitRoutes
 from rlflow.models.scenario.roads import Supply
 from rlflow.solvers.probit.rerouting import PathFlows
@@ -28,6 +30,7 @@ class Reaction:
     growth: Floats  # (num_links,)
     links: Floats  # (num_links,)
     turns: Floats  # (num_turns,)
+    discounted: Floats  # (num_links,) the part of `links` that is not to be believed
     deviation: Floats  # (num_links,) the standard deviation of the change
     unserved: pd.DataFrame  # origin, destination, volume: the trips that lose every route
     metrics: dict[str, float]
@@ -39,11 +42,12 @@ def respond(
     flows: Floats,
     behaviour: Behaviour,
     roads: Supply,
+    touched: Bools,
     growth: Growth,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Reaction:
-    """``flows`` are the fitted ones, and ``roads`` the changed roads."""
+    """``flows`` are the fitted ones, and ``roads`` the new ones, with ``touched`` altered."""
     routes, demand, size = behaviour.routes, behaviour.fit.pairs.demand, network.num_links
     volumes, shut = behaviour.fit.volumes, roads.closed & ~routes.roads.closed
     before = routes.before(volumes)
@@ -63,6 +67,8 @@ def respond(
     turns = _turn_loads(network, after, moved) - _turn_loads(network, before, moved)
     lost = served & (sum_by(after.traveller, after.flows, len(volumes)) == 0) & (grown > 0)
     change = shift @ (grown * moved)
+    kept = discounts(shift, grown * moved, touched, behaviour.discount)
+    discounted = change * (1 - kept)
     missed = np.where(shut & (loads < flows / 2), background, 0.0)
     detours, more_turns, stranded = _local_detours(network, roads, missed)
     assert network.nodes is not None
@@ -73,19 +79,27 @@ def respond(
     )
 
     errors = np.hstack(behaviour.linear.errors(DRAWS, rng))
-    effects = shift @ (errors * (grown * moved)[:, None])
+    effects = kept[:, None] * (shift @ (errors * (grown * moved)[:, None]))
     if (grown != volumes).any():
         effects += shares @ (errors * (grown - volumes)[:, None])
     prior, spread = (np.sqrt(np.mean(half**2, axis=1)) for half in np.hsplit(effects, 2))
     wape = behaviour.linear.held_out_wape()
     metrics = {
         "trips": float(grown[served].sum()),
+        "discount": behaviour.discount,
         "behaviour_cv_wape": wape,
-        "determined_percent": max(100 * (1 - spread.sum() / (prior.sum() or 1)), 0.0),
+        "determined_percent": max(100 * float(1 - norm(spread) / (norm(prior) or 1)), 0.0),
     }
-    deviation = np.hypot(spread, detours)
+    deviation = norm([spread, detours, discounted / 2], axis=0)
     return Reaction(
-        factors, change + detours, turns + more_turns, deviation, unserved, metrics, status
+        factors,
+        change + detours,
+        turns + more_turns,
+        discounted,
+        deviation,
+        unserved,
+        metrics,
+        status,
     )
 
 
