@@ -19,7 +19,7 @@ class Trees:
 
     name: ClassVar[str] = "trees"
 
-    ensemble: str = "both"  # or extra or boosting
+    ensemble: str = "extra"  # or boosting or both; on real counts extra trees were mostly best
 
     def __post_init__(self) -> None:
         check_choice("ensemble", self.ensemble, ("both", "extra", "boosting"))

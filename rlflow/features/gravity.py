@@ -24,7 +24,7 @@ from rlflow.solvers.path_trees import PathTree, Singles
 from rlflow.solvers.shortest_paths import _trace
 
 TREES = 200  # in each direction
-MOST_ENTRIES = 30_000_000  # of all trees, so that a large network gets fewer
+MOST_ENTRIES = 12_000_000  # of all trees, so that a large network gets fewer
 FEWEST_TREES = 40
 # Trip lengths and costs are shares of the reach: the length of a long trip across the network.
 DECAYS = np.array([0.04, 0.1, 0.25, 0.6], np.float32)  # over which a place's pull falls by e

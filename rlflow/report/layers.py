@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlflow.core.arrays import Floats, Ints
+from rlflow.core.arrays import Bools, Floats, Ints
 
 LEVELS = 41  # of colour and of width; odd, so that a signed scale has a level for zero
 POWER = 0.6  # below 1, so that the many small values differ in colour
@@ -78,6 +78,14 @@ def uncertainty_layer(flows: Floats, lower: Floats, upper: Floats) -> MapLayer:
     label = "Half the 90% interval, in % of the flow, up to 100"
     sizes = np.where(np.isfinite(upper), np.maximum(flows, half), flows)
     return MapLayer("Uncertainty", label, percent, DOUBT, _largest(percent), sizes)
+
+
+def unlike_layer(flows: Floats, unlike: Bools) -> MapLayer:
+    """The flows of just the links that are unlike any counted one."""
+    label = "Flow on links unlike any counted one"
+    return MapLayer(
+        "Unlike the counts", label, np.where(unlike, flows, np.nan), DOUBT, _largest(flows[unlike])
+    )
 
 
 def residual_layer(residuals: Floats, unit: str = "vehicles") -> MapLayer:

@@ -65,6 +65,7 @@ def flow_map(
     counts: Counts | None = None,
     unit: FlowUnit | None = None,
     profiles: Profiles | None = None,
+    unlike: Bools | None = None,
 ) -> LinkMap:
     """Each link as wide and as dark as its flow, with a dot on each detector."""
     outline, marks = sketch(flows.network), None
@@ -79,6 +80,8 @@ def flow_map(
         shown.append(
             layers.residual_layer((marks["estimate"] - marks["count"]).to_numpy(), str(unit))
         )
+    if unlike is not None and unlike.any():
+        shown.append(layers.unlike_layer(flows.links, unlike))
     slices = None if profiles is None else slice_flows(flows, profiles, unit)
     return LinkMap(flows.network, outline, shown, figures, marks, slices=slices)
 

@@ -48,7 +48,7 @@ def main(cities: tuple[str, ...] = CITIES) -> None:
         alone = replace(data, **dict.fromkeys(SOURCES))
         print(f"{city}: {data.network.num_links:,} links, {len(data.counts):,} counts")
         rivals = {"class_median": ClassMedian(), "nwkr": Nwkr(), "trees": Trees()}
-        rivals |= {name: Trees(name) for name in ("extra", "boosting")}
+        rivals |= {name: Trees(name) for name in ("boosting", "both")}
         errors = compare_methods(rivals, alone, folds=5).table()["cv_wape"]
         print("  " + ", ".join(f"{name} {error:.1f}" for name, error in errors.items()))
         print(f"  kriging, counts alone: {validate(alone)}", flush=True)

@@ -18,6 +18,7 @@ from rlflow.core.protocols import (
     HasCoefficients,
     HasDiagnostics,
     HasFlows,
+    MarksUnlikeLinks,
     Method,
     Model,
     ScoresTrips,
@@ -150,7 +151,8 @@ class Fit(Job):
             held_out = comparison.add(method, model, flows)
             comparison.add_baselines(method, self._more_baselines())
             summary += comparison.sections()
-            details += show_flows(run, flows, data, held_out, profiles)
+            unlike = model.unlike_links() if isinstance(model, MarksUnlikeLinks) else None
+            details += show_flows(run, flows, data, held_out, profiles, unlike)
             details += [] if profiles is None else show_profiles(profiles, flows)
         if isinstance(model, HasCoefficients):
             coefficients = model.coefficients()

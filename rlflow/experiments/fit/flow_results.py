@@ -11,7 +11,7 @@ from rlflow.baselines.class_median import ClassMedian
 from rlflow.baselines.nwkr import Nwkr
 from rlflow.baselines.trees import Trees
 from rlflow.core import Flows, RlflowError
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Bools, Floats
 from rlflow.core.calls import parameters
 from rlflow.core.charts import Chart
 from rlflow.core.layout import has_map
@@ -100,16 +100,24 @@ class Comparison:
 
 
 def show_flows(
-    run: Run, flows: Flows, data: Dataset, held_out: Floats | None, profiles: Profiles | None = None
+    run: Run,
+    flows: Flows,
+    data: Dataset,
+    held_out: Floats | None,
+    profiles: Profiles | None = None,
+    unlike: Bools | None = None,
 ) -> list[Section]:
     """The flows on a map, and against what is known."""
     counts = data.counts
     text = "" if has_map(flows.network) else "The network has no coordinates: this is a schematic."
+    if unlike is not None and unlike.any():
+        text += f" {unlike.sum():,} links are unlike any counted one. A layer shows them: "
+        text += "the held-out error says little of them, and their intervals are wider."
     sections = [
         Section(
             "Estimated flows",
             f"{run.unit.sentence()} {text}".strip(),
-            flow_map(flows, counts, run.unit, profiles),
+            flow_map(flows, counts, run.unit, profiles, unlike),
         )
     ]
     if counts is not None:

@@ -24,6 +24,14 @@ class Blend:
     turns: Floats  # (num_turns,)
     deviations: Floats  # (num_links,)
 
+    def towards(self, other: "Blend", shares: Floats, network: Network) -> "Blend":
+        """With this share of another blend on each link, and on the turns out of it."""
+        return Blend(
+            self.links + shares * (other.links - self.links),
+            self.turns + shares[network.turn_from] * (other.turns - self.turns),
+            self.deviations + shares * (other.deviations - self.deviations),
+        )
+
     def moved(self, links: Floats, offset: float, width: float, network: Network) -> "Blend":
         """With other flows, whose intervals still reach the present ones."""
         move = np.abs(np.log((links + offset) / (self.links + offset))) / width

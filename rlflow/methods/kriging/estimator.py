@@ -1,4 +1,4 @@
-"""One estimate from one set of counts. Its own folds choose the sources, weights and widths."""
+"""The folds inside a fit, which choose its sources, its weights and its intervals' width."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,24 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from rlflow.core import Counts, InputError
-from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.arrays import Floats, Ints
 from rlflow.core.monitor import Monitor
 from rlflow.core.reach_rates import ReachRates
 from rlflow.evaluation.metrics import wape
-from rlflow.evaluation.splits import ENOUGH_HELD_OUT, FOLDS, count_folds
+from rlflow.evaluation.splits import FOLDS, count_folds
 from rlflow.evaluation.validation import without_notes
+from rlflow.methods.fusion.candidates import Kind
 from rlflow.methods.kriging import kernels
-from rlflow.methods.kriging.blend import Blend, blend_members, meet_counts
+from rlflow.methods.kriging.blend import blend_members
 from rlflow.methods.kriging.known_routes import KnownRoutes, fit_known_routes
-from rlflow.methods.kriging.members import ROUTES, MemberFits, Members, member_names
-from rlflow.methods.kriging.novelty import Novelty, below_threshold, find_novelty, truncation
+from rlflow.methods.kriging.members import ROUTES, MemberFits, chain_name, member_names
+from rlflow.methods.kriging.novelty import Novelty, find_novelty
 from rlflow.methods.kriging.regression import CountKernels, LogScale
-from rlflow.methods.kriging.sources import FlowSource, SourceSet
+from rlflow.methods.kriging.sources import NETWORK, FlowSource, SourceSet
 from rlflow.methods.kriging.stacking import blend_weights, conformal_width, helps
 
 # Known routes decide alone if they have this share of the gravity model's error, on so many counts.
 DECISIVE, ENOUGH = 0.25, 20
-BROKEN = 6.0  # standard deviations from what the other counts predict
+FEWEST = 8  # with fewer counts they also do, since a regression has nothing to learn from
+ENOUGH_HELD_OUT = 220  # counts; further folds are skipped
 LEAST_NOISE = 0.002  # relative, so that no interval is a point
 
 
@@ -39,23 +41,8 @@ class SourceTrial:
     scores: Floats  # its misses, in standard deviations
 
 
-@dataclass(frozen=True, eq=False)
-class FlowEstimate:
-    """The flows on the links that were asked for."""
-
-    blend: Blend
-    unlike: Floats  # (num_links,)
-    suspect: Bools  # (num_counts,)
-    members: Members | None  # none if the known routes decide alone
-
-    @property
-    def marked(self) -> Bools:
-        """The links that are unlike any counted one."""
-        return self.unlike >= 0.5
-
-
 class Estimator:
-    """Validates the sources and members on folds of the counts, and then fits all counts."""
+    """Validates the sources and members on folds of the counts."""
 
     def __init__(
         self,
@@ -73,7 +60,7 @@ class Estimator:
         self.offset = LogScale.of(self.sites.flows).offset
         self._nearby, self._folds = CountKernels(self._city, self.sites), self._choose_folds(seed)
         self._held = np.concatenate([np.empty(0, np.int64), *(held for _, held in self._folds)])
-        self._fits = [self._member_fits(train) for train, _ in self._folds]
+        self._fits = [self.member_fits(train) for train, _ in self._folds]
         self._trials: dict[frozenset[str], SourceTrial] = {}
         self.known = self._known_routes()
 
@@ -87,16 +74,18 @@ class Estimator:
                 folds.append((np.flatnonzero(~mask), scoring))
         return folds
 
-    def _member_fits(self, train: Ints) -> MemberFits:
+    def member_fits(self, train: Ints) -> MemberFits:
         return MemberFits(self._city, self.sites, self._nearby, train, self._rates)
 
     def _known_routes(self) -> KnownRoutes | None:
-        for source in self.evidence.sources:
-            if source.routes is not None and (self.counts.links @ sum(source.loads)).any() | (
-                self.counts.turns.nnz > 0
-            ):
-                self._monitor.progress(f"Fitting the routes of the {source.name}", 0)
-                return fit_known_routes(self.evidence, source.routes, self.counts, self._held)
+        """None if there is no matrix, and no probe passes a detector to be scaled by."""
+        evidence, counts = self.evidence, self.counts
+        for source in evidence.sources:
+            if (routes := source.routes) is not None:
+                probed = routes.are(Kind.PROBED, Kind.SPLICED)
+                if evidence.demand is not None or (routes.passes(counts) @ probed).any():
+                    self._monitor.progress(f"Fitting the routes of the {source.name}", 0)
+                    return fit_known_routes(evidence, routes, counts, self._held)
         return None
 
     def trial(self, names: Collection[str]) -> SourceTrial:
@@ -114,20 +103,18 @@ class Estimator:
             found.append(fits.estimate(sources, np.unique(self.sites.members[held].indices)))
         estimates: dict[str, Floats] = {name: np.empty(0) for name in member_names(sources)}
         for members, (_, held) in zip(found, self._folds, strict=True):
-            counts, shares = (
-                self.counts.select(held),
-                next(iter(members.chains.values())).chain.weights,
-            )
+            counts = self.counts.select(held)
+            shares = members.chains[chain_name(NETWORK)].chain.weights
             for name, links in members.flows.items():
                 at = counts.predict(links, links[self._network.turn_from] * shares)
                 estimates[name] = np.r_[estimates[name], at]
-        known, true = self._known(sources), self.counts.values[self._held]
+        known, true = self.known_among(sources), self.counts.values[self._held]
         if known is not None:
             estimates[ROUTES] = known.held_out
         weights = blend_weights(estimates, true)
         blended, deviations = np.empty(0), np.empty(0)
         for members, (train, held) in zip(found, self._folds, strict=True):
-            blend = blend_members(members, weights, self._novelty(sources, train), self._network)
+            blend = blend_members(members, weights, self.novelty(sources, train), self._network)
             blended = np.r_[blended, self.counts.select(held).predict(blend.links, blend.turns)]
             deviations = np.r_[deviations, self.sites.members[held] @ blend.deviations]
         if known is not None:
@@ -144,14 +131,13 @@ class Estimator:
 
     def _scores(self, estimates: Floats, deviations: Floats) -> Floats:
         offsets, true = self.offset * self.sites.sizes[self._held], self.counts.values[self._held]
-        return np.abs(np.log((true + offsets) / (estimates + offsets))) / np.hypot(
-            deviations, LEAST_NOISE
-        )
+        misses = np.abs(np.log((true + offsets) / (estimates + offsets)))
+        return misses / np.hypot(deviations, LEAST_NOISE)
 
-    def _known(self, sources: Sequence[FlowSource]) -> KnownRoutes | None:
+    def known_among(self, sources: Sequence[FlowSource]) -> KnownRoutes | None:
         return self.known if any(source.routes is not None for source in sources) else None
 
-    def _novelty(self, sources: Sequence[FlowSource], train: Ints) -> Novelty:
+    def novelty(self, sources: Sequence[FlowSource], train: Ints) -> Novelty:
         priors = [source.loads[0] for source in sources[1:] if source.chain is not None]
         loads = np.mean(priors, axis=0) if priors else self._city.gravity.loads
         return find_novelty(self._city, self.sites, train, loads)
@@ -160,15 +146,15 @@ class Estimator:
     def best(self) -> SourceTrial:
         """The trial with the sources that help, or the known routes alone if they are decisive."""
         others, size = [source.name for source in self.evidence.sources[1:]], len(self._held)
-        if (known := self.known) is not None and size >= ENOUGH and not known.blind.any():
+        if (known := self.known) is not None and not known.blind.any():
             true = self.counts.values[self._held]
             loads = (self.sites.members @ self._city.gravity.loads * self.sites.sizes)[self._held]
             error = wape(known.held_out, true)
-            if error < DECISIVE * wape(loads * true.sum() / (loads.sum() or 1), true):
+            rival = wape(loads * true.sum() / (loads.sum() or 1), true)
+            if size < FEWEST or (size >= ENOUGH and error < DECISIVE * rival):
                 scores = self._scores(known.held_out, self._held_deviations(known))
-                return SourceTrial(
-                    frozenset(others[:1]), {ROUTES: 1.0}, {ROUTES: error}, error, scores
-                )
+                names = frozenset(others[:1])
+                return SourceTrial(names, {ROUTES: 1.0}, {ROUTES: error}, error, scores)
         alone = self.trial(()).error
         return self.trial([x for x in others if helps(alone, self.trial([x]).error, size)])
 
@@ -177,60 +163,11 @@ class Estimator:
         """Counts of 0 are easy to cover, and would narrow the intervals of the others."""
         return conformal_width(self.best.scores[self.counts.values[self._held] > 0])
 
-    def estimate(self, links: Ints) -> FlowEstimate:
-        """From all counts. Links that are not asked for get no meaningful flow."""
-        best, network = self.best, self._network
-        sources, everything = self.evidence.chosen(best.names), np.arange(len(self.counts))
-        known, novelty = self._known(sources), self._novelty(sources, everything)
-        unlike = novelty.unlike
-        share, members = best.weights.get(ROUTES, 0.0), None
-        suspect = (
-            known.suspect if known is not None and share > 0.5 else np.zeros(len(everything), bool)
-        )
-        blend = Blend(
-            np.zeros(network.num_links), np.zeros(network.num_turns), np.zeros(network.num_links)
-        )
-        if share < 1:
-            self._monitor.progress("Kriging", 0)
-            with without_notes():
-                wanted = np.union1d(links, self.sites.members.indices)
-                if truncation(self.sites.flows):  # that correction ranks all links
-                    wanted = np.arange(network.num_links)
-                members = self._member_fits(everything).estimate(sources, wanted)
-            suspect = suspect | (np.abs(members.misses) > BROKEN)
-            blend = blend_members(members, best.weights, novelty, network)
-            # No known trip ends on a road that the known routes lack.
-            through = np.zeros(network.num_links, bool) if self.known is None else self.known.blind
-            blend = meet_counts(blend, self.counts.select(~suspect), network, through)
-            if sharp := truncation(self.sites.flows):
-                lowest, seen = (
-                    np.quantile(self.sites.flows, 0.02),
-                    self.sites.members.sum(axis=0) > 0,
-                )
-                capped = below_threshold(blend.links, novelty.loads, seen, lowest)
-                unlike = np.maximum(unlike, min(2 * sharp, 1) * (capped < 1.5 * lowest) * ~seen)
-                blend = blend.moved(
-                    blend.links + sharp * (capped - blend.links), self.offset, self.width, network
-                )
-        if known is not None:
-            flows, shares = known.flows, share * ~known.blind
-            deviations = known.deviations / (flows.links + self.offset)
-            blend = Blend(
-                blend.links + shares * (flows.links - blend.links),
-                blend.turns + shares[network.turn_from] * (flows.turns - blend.turns),
-                blend.deviations + shares * (deviations - blend.deviations),
-            )
-            unlike = np.maximum(unlike * (1 - shares), known.blind & ~self.counts.counted_links())
-        return FlowEstimate(blend, unlike, suspect, members)
-
     def bounds(
         self, flows: Floats, deviations: Floats, unlike: Floats, sizes: Floats | float = 1.0
     ) -> tuple[Floats, Floats]:
         """The 90% interval of a count that sees ``sizes`` links."""
-        factor, offsets = (
-            np.exp(self.width * np.hypot(deviations, LEAST_NOISE)),
-            self.offset * sizes,
-        )
-        return (1 - unlike) * np.maximum((flows + offsets) / factor - offsets, 0), (
-            flows + offsets
-        ) * factor - offsets
+        offsets = self.offset * sizes
+        factor = np.exp(self.width * np.hypot(deviations, LEAST_NOISE))
+        lower = np.maximum((flows + offsets) / factor - offsets, 0)
+        return (1 - unlike) * lower, (flows + offsets) * factor - offsets

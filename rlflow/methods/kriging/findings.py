@@ -9,7 +9,8 @@ import pandas as pd
 from rlflow.core import Trips
 from rlflow.core.charts import Diagnostics
 from rlflow.evaluation.metrics import wape
-from rlflow.methods.kriging.estimator import Estimator, FlowEstimate
+from rlflow.methods.kriging.estimate import FlowEstimate
+from rlflow.methods.kriging.estimator import Estimator
 from rlflow.methods.kriging.members import chain_name
 from rlflow.methods.kriging.novelty import truncation
 from rlflow.methods.kriging.sources import NETWORK
@@ -96,7 +97,7 @@ def warn_of_sources(estimator: Estimator, found: FlowEstimate) -> None:
     """Say what was not trusted, and where the estimate rests on least."""
     for row in _source_table(estimator).iloc[1:].itertuples():
         if not row.used:
-            logger.warning(
+            logger.info(
                 "the flows do not use the %s: held-out counts show no clear gain", row.source
             )
     if len(missed := _missed(estimator)):

@@ -57,7 +57,7 @@ def fit_known_routes(
     if _source_is_at_fault(candidates, some.select(posterior.suspect), misses, len(some)):
         limit, blind = None, candidates.on_links @ known == 0
         posterior = condition(candidates, some, None, limit, SILENT)
-    settings = None, limit, Fusion.detectors
+    settings = None, limit, Fusion.detectors if few else 0  # it would not know all counted links
     model = FusionModel(candidates, some, evidence.probes, evidence.demand, posterior, *settings)
     model = model.with_intervals()
     suspect = np.isin(np.arange(len(counts)), used[posterior.suspect])

@@ -10,11 +10,16 @@ from rlflow.core.arrays import Floats
 from rlflow.core.errors import checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
-from rlflow.methods.kriging.estimator import Estimator, FlowEstimate
+from rlflow.methods.kriging.estimate import FlowEstimate, estimate_flows
+from rlflow.methods.kriging.estimator import Estimator
 from rlflow.methods.kriging.findings import describe_fit, warn_of_sources
 from rlflow.methods.kriging.members import ROUTES
 from rlflow.methods.kriging.sources import ZONES, gather
 from rlflow.models.blended_flows import BlendedFlows, fit_routes
+from rlflow.solvers.random_walks import random_walks
+
+# Short trips, for the streets that the sampled routes miss: their first share, and how they go on.
+LOCAL, LOCAL_ONWARD, MOST_LOCAL = 0.01, 0.9, 100_000
 
 
 @dataclass
@@ -43,7 +48,7 @@ class Kriging:
         monitor.progress("Loading the network", 0)
         evidence = gather(network, trips, demand, zones, prior_flows, seed)
         estimator = Estimator(evidence, counts, reach_rates, seed, monitor)
-        found = estimator.estimate(np.arange(network.num_links))
+        found = estimate_flows(estimator, np.arange(network.num_links))
         blend, best = found.blend, estimator.best
         bounds = estimator.bounds(blend.links, blend.deviations, found.unlike)
         flows = Flows(network, blend.links, blend.turns, *bounds)
@@ -81,7 +86,7 @@ class Kriging:
             Estimator(evidence, counts, reach_rates, seed, SILENT),
             evidence.city.sites(wanted),
         )
-        found = estimator.estimate(np.unique(sites.members.indices))
+        found = estimate_flows(estimator, np.unique(sites.members.indices))
         values = wanted.predict(found.blend.links, found.blend.turns)
         spread = sites.members @ found.blend.deviations, sites.members @ found.unlike
         return np.array([values, *estimator.bounds(values, *spread, sites.sizes)])
@@ -93,9 +98,11 @@ def _routes(estimator: Estimator, found: FlowEstimate) -> Trips:
     share = estimator.best.weights.get(ROUTES, 0.0)
     if known is not None and share == 1:
         return known.routes.select(known.routes.weights > 0)
-    parts = [(1 - share, city.gravity.routes)] + (
-        [(share, known.routes)] if known and share else []
-    )
+    size = min(city.network.num_links, MOST_LOCAL)
+    onward, anywhere = LOCAL_ONWARD * city.turn_shares, np.full(len(city.xy), 1 / len(city.xy))
+    local = random_walks(city.network, anywhere, onward, size, np.random.default_rng(0))
+    parts = [(1 - share, city.gravity.routes), (LOCAL * (1 - share), local)]
+    parts += [(share, known.routes)] if known is not None and share else []
     pool = Trips.join(
         [replace(x, weights=w * x.weights / (x.weights @ x.lengths)) for w, x in parts]
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import strmm
 from sklearn.ensemble import ExtraTreesRegressor
 
 from rlflow.core.arrays import Floats, Ints
@@ -129,13 +130,14 @@ class Regression:
                 np.abs(self.misses[near]) < np.abs(misses), self.misses[near], misses
             )
             solved = inverse @ residuals[near]
-            root = np.linalg.cholesky(inverse).astype(np.float32)
+            root = np.asfortranarray(np.linalg.cholesky(inverse), np.float32)
             sites = sites.astype(np.float32)
             for block, given in between.of_links(links[places], rows):
                 inputs = single[block]
                 cross = self.weights.covariance(inputs, sites, *given)
                 found[block] += cross @ solved
-                left = self.weights.variance(inputs) - np.square(cross @ root).sum(axis=1)
+                whitened = strmm(1, root, cross.T, lower=True, trans_a=True)
+                left = self.weights.variance(inputs) - np.einsum("ij,ij->j", whitened, whitened)
                 deviations[block] = np.sqrt(np.maximum(left, 0) + np.median(self._noise))
         return found[links], deviations[links]
 

@@ -10,6 +10,7 @@ from rlflow.methods.kriging.members import KRIGING, ROUTES, TREES
 DRAWS = 1000  # of the weights, from each part of their prior
 BELIEFS, CHAIN_BELIEF = {KRIGING: 2.0, TREES: 0.7, ROUTES: 0.5}, 0.7  # Dirichlet parameters
 LEADING, BESIDE = 3.0, 0.1  # those of a part of the prior in which one behavioural member leads
+ROUTE_ODDS = 5.0  # of the part in which known routes lead, against any other
 INDEPENDENT = 0.5  # a few large counts make most of the error, so each is worth less than one
 HOPED_GAIN, HOPE, LEAST_GAIN = 0.3, 10, 0.03  # a source is believed as by so many counts
 COVERAGE, USUAL_WIDTH, TRUST = 0.9, 2.0, 10  # that width weighs as much as so many counts
@@ -23,7 +24,8 @@ def blend_weights(estimates: Mapping[str, Floats], counts: Floats) -> dict[str, 
     parts = [usual, *(np.where(np.arange(len(names)) == i, LEADING, BESIDE) for i in leaders)]
     draws = np.vstack([rng.dirichlet(part, DRAWS) for part in parts])
     errors = np.abs(draws @ np.array(list(estimates.values())) - counts).sum(axis=1) + 1e-9
-    posterior = (errors.min() / errors) ** (INDEPENDENT * len(counts))
+    odds = np.repeat([1, *(ROUTE_ODDS if names[i] == ROUTES else 1 for i in leaders)], DRAWS)
+    posterior = odds * (errors.min() / errors) ** (INDEPENDENT * len(counts))
     return dict(zip(names, (posterior @ draws / posterior.sum()).tolist(), strict=True))
 
 

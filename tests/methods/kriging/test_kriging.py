@@ -122,6 +122,7 @@ def test_a_count_on_a_road_that_the_matrix_avoids_is_believed(caplog):
     counts = Counts.on_links(network, [*counted, 20], [*values, 800])
     model = Kriging().fit(network, counts, demand=Demand(origins, destinations, np.full(210, 20.0)))
     np.testing.assert_allclose(model.flows().links[20:], 800, rtol=0.1)
+    np.testing.assert_allclose(model.flows().at(counts), counts.values, rtol=0.02)
     assert model.diagnostics().metrics["suspect_counts"] == 0
     assert "missing from the matrix" in caplog.text
 
@@ -197,3 +198,10 @@ def test_it_beats_the_trees_on_real_counts():
     train, test = data.counts.select(~fold), data.counts.select(fold)
     ours = wape(Kriging().estimate_counts(test, data.network, train)[0], test.values)
     assert ours < 0.9 * wape(Trees().fit(data.network, train).flows().at(test), test.values)
+
+
+def test_one_count_scales_a_matrix():
+    network = Network.from_links({"a": ("A", "B"), "b": ("B", "C"), "c": ("B", "D")})
+    demand = Demand([0, 0], [2, 3], [1.0, 9.0])
+    model = Kriging().fit(network, Counts.on_links(network, [0], [100]), demand=demand)
+    np.testing.assert_allclose(model.flows().links, [100, 10, 90], atol=4)
