@@ -51,6 +51,8 @@ MOVED = {
     "methods.fusion.prior:Prior": "methods.fusion.prior:RouteFlowPrior",
     "rewards.region:Region": "rewards.training.problem:FeasibleSet",
     "io.matching.roads:Roads": "matching.roads:RoadGraph",
+    "experiments.sweep:BEST_SHOWN": "experiments.sweep.ranking:BEST_SHOWN",
+    "cli.sweep_files:INTERVALS": "cli.sweep_parameters:INTERVALS",
     "experiments.gather:Runs": "experiments.sweep.gather:RunTable",
     "io.matching.observations:Runs": "matching.observations:Stretches",
     "rewards.task:Sample": "rewards.training.problem:TripSample",

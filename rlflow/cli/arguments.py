@@ -1,7 +1,10 @@
 """From what people type to what Hydra's override grammar takes."""
 
+import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
@@ -24,6 +27,7 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
     """Check the arguments and quote the paths. Returns the flags, and the settings by key."""
     flags: list[str] = []
     overrides: dict[str, str] = {}
+    arguments = [word for argument in arguments for word in _unnested(argument)]
     for before, argument in zip(["", *arguments], arguments, strict=False):
         key, equals, value = argument.partition("=")
         if argument.startswith("-") or (before in FLAGS_WITH_VALUE and not equals):
@@ -48,14 +52,56 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
             overrides[key] = _quoted(key, value) if key in PATH_KEYS else value
     if command == "fit" and "data.network" in overrides:
         overrides.setdefault("data", "files")
-    own_folder = any(flag.startswith(("--config-dir", "-cd")) for flag in flags)
-    if not own_folder and "hydra.searchpath" not in {key.lstrip("+") for key in overrides}:
+    if not config_folder(flags) and "hydra.searchpath" not in {
+        key.lstrip("+") for key in overrides
+    }:
         for group in {*GROUPS, "launcher"} & set(overrides):
             if re.fullmatch(r"[\w,./-]*", overrides[group]):  # not a sweep's function
                 for name in overrides[group].split(","):
                     if group == "launcher" or not is_class_path(name):
                         check_choice(group, name, options(group))
     return flags, overrides
+
+
+def config_folder(words: Sequence[str]) -> str:
+    """The value of ``--config-dir``, if there is one."""
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        flag, equals, value = word.partition("=")
+        if flag in ("--config-dir", "-cd"):
+            return value if equals else following
+    return ""
+
+
+def dotted(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Nested settings, each by its whole name."""
+    if isinstance(value, dict) and value:
+        for name, inner in value.items():
+            yield from dotted(f"{key}.{name}", inner)
+    else:
+        yield key, value
+
+
+def override_text(value: Any) -> str:
+    """A value from YAML or Python, in Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(override_text, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{override_text(x)}' for key, x in value.items())}}}"
+    if value is None or isinstance(value, int | float):
+        return "null" if value is None else str(value).lower()
+    text = str(value)
+    plain = text.isascii() and text.isidentifier()
+    return text if plain else QuotedString(text, Quote.single).with_quotes()
+
+
+def _unnested(argument: str) -> list[str]:
+    """A W&B agent writes nested parameters as a Python dict, which Hydra's grammar refuses."""
+    key, _, value = argument.partition("=")
+    if value.startswith("{'"):
+        with suppress(ValueError, SyntaxError):
+            if isinstance(nested := ast.literal_eval(value), dict):
+                return [f"{name}={override_text(x)}" for name, x in dotted(key, nested)]
+    return [argument]
 
 
 def _quoted_ids(key: str, value: str) -> str:

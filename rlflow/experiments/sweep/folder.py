@@ -1,6 +1,6 @@
 """A sweep's folder: a numbered run for each job, and a record that lets the sweep resume."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from rlflow import __version__
 from rlflow.core import InputError
 from rlflow.experiments.run.folder import LOCK, checksum, refuse_if_used, write_atomically
-from rlflow.experiments.sweep.plan import Interval, Point, SweepPlan
+from rlflow.experiments.sweep.plan import Point, SweepPlan
 
 RECORD = "sweep.yaml"
 # These change no result, so a sweep may resume with others.
@@ -100,9 +100,9 @@ def _open(path: Path, identity: dict[str, Any]) -> SweepFolder:
 
 
 def _identity(command: str, plan: SweepPlan) -> dict[str, Any]:
-    """The number of trials is not part of it, so a search can be extended."""
+    """The number of trials and the target are not part of it, so a search can be extended."""
     axes = {
-        key: asdict(axis) if isinstance(axis, Interval) else list(axis)
+        key: list(axis) if isinstance(axis, Sequence) else asdict(axis)
         for key, axis in plan.axes.items()
         if not key.lstrip("+").startswith(INCIDENTAL)
     }

@@ -1,14 +1,11 @@
 """Many runs of one command: a grid, or a search."""
 
-import json
 import logging
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from rlflow.core import InputError
 from rlflow.experiments.run.executor import Executor, Failure, attempt, write_failures
@@ -16,12 +13,12 @@ from rlflow.experiments.run.job import Job, Result
 from rlflow.experiments.run.notes import collected_notes
 from rlflow.experiments.sweep.folder import SweepFolder
 from rlflow.experiments.sweep.gather import read_runs
-from rlflow.experiments.sweep.plan import GOALS, Point, SweepPlan
+from rlflow.experiments.sweep.plan import Point, SweepPlan
+from rlflow.experiments.sweep.ranking import Ranking, command_line, rank
 from rlflow.experiments.sweep.search import propose
+from rlflow.experiments.sweep.unseen import why_unseen, without_effect
 from rlflow.io import write_table
 from rlflow.report.page import Page, Section, write_report
-
-BEST_SHOWN = 5
 
 # From settings to a job, and the config that was chosen in each group.
 Compose = Callable[[Point], tuple[Job, Mapping[str, str]]]
@@ -39,36 +36,71 @@ class Sweep:
     executor: Executor
     say: Callable[[str], None]  # gets a line as each job ends
     failures: dict[int, Failure] = field(default_factory=dict)  # by the job's number
+    _unseen: dict[str, str] = field(default_factory=dict, init=False)  # why, by setting
 
     def execute(self) -> Result:
-        if self.plan.method == "grid":
-            self._run(self.plan.grid())
+        plan = self.plan
+        if plan.method != "grid":
+            trials = self._search()
+        elif plan.target is None and plan.run_cap is None:
+            self._run(plan.grid())
+            trials = plan.combinations()
         else:
-            self._search()
-        return self._finish()
+            trials = self._grid_by_trial()
+        return self._finish(trials)
 
-    def _search(self) -> None:
+    def _grid_by_trial(self) -> list[Point]:
+        """A grid that may end early finishes each trial's seeds before it starts the next."""
+        plan, repeats = self.plan, self.plan.grid(with_tuned=False)
+        cap = plan.run_cap or plan.size()
+        trials = plan.combinations()[: -(-cap // len(repeats))]
+        points = [repeat | trial for trial in trials for repeat in repeats][:cap]
+        if len(points) < plan.size():
+            logger.warning("run_cap leaves %d of the grid's %d jobs", len(points), plan.size())
+        batch = len(trials) if plan.target is None else plan.batch
+        for done in range(0, len(trials), batch):
+            self._run(points[done * len(repeats) : (done + batch) * len(repeats)])
+            if self._on_target(trials[: done + batch]):
+                return trials[: done + batch]
+        return trials
+
+    def _search(self) -> list[Point]:
         plan, trials = self.plan, self.folder.trials
         repeats, done = plan.grid(with_tuned=False), 0
-        if not trials:
+        if not trials and plan.defaults and plan.objective:
             trials.append({})
-        while done < max(plan.trials, len(trials)):
+        while done < max(plan.trials, len(trials)) and not self._on_target(trials[:done]):
             end = min(done + plan.batch, max(plan.trials, len(trials)))
             if end > len(trials):
-                scores = [*self._scores(trials[:done]), *[np.nan] * (len(trials) - done)]
+                scores = self._rank(trials[:done]).scores if done and plan.objective else []
+                scores += [np.nan] * (len(trials) - len(scores))
                 trials += propose(plan, trials, scores, end - len(trials))
             self._run([repeat | trial for trial in trials[done:end] for repeat in repeats])
             done = end
+        return trials
+
+    def _rank(self, trials: Sequence[Point]) -> Ranking:
+        return rank(self.plan, self.folder, trials, bool(self.failures))
+
+    def _on_target(self, trials: Sequence[Point]) -> bool:
+        target = self.plan.target
+        reached = bool(trials) and target is not None and self._rank(trials).reaches(target)
+        if reached:
+            self.say(f"{self.plan.objective} has reached its target, {target:g}")
+        return reached
 
     def _run(self, points: Sequence[Point]) -> None:
         """If no job at all has finished by the end, the sweep stops with the first cause."""
         folder = self.folder
-        numbered = {folder.number(self._varied(point)): point for point in points}
+        numbered = {folder.number(self.plan.varied_in(point)): point for point in points}
         due = [number for number in numbered if not folder.finished(number)]
         if len(due) < len(numbered):
             self.say(f"skipping {len(numbered) - len(due)} finished jobs")
-        jobs = {number: attempt(partial(self._task, number, numbered[number])) for number in due}
-        tasks = {number: job for number, job in jobs.items() if not isinstance(job, Failure)}
+        jobs = {number: attempt(partial(self._job, number, numbered[number])) for number in due}
+        valid = {number: job for number, job in jobs.items() if not isinstance(job, Failure)}
+        tasks = {number: partial(_run_job, *job) for number, job in valid.items()}
+        if len(due) == len(folder.jobs):
+            self._warn_of_unseen([job for job, _ in valid.values()])
         if not tasks and len(due) == len(folder.jobs) and jobs[due[0]].refused:
             raise InputError(jobs[due[0]].message)
         folder.save()
@@ -82,17 +114,14 @@ class Sweep:
             if first.refused:
                 raise InputError(f"no job finished. {first.message}")
 
-    def _varied(self, point: Point) -> Point:
-        return {key: point[key] for key in self.plan.varied if key in point}
-
-    def _task(self, number: int, point: Point) -> Callable[[], Failure | list[str]]:
+    def _job(self, number: int, point: Point) -> tuple[Job, Mapping[str, str]]:
         job, choices = self.compose(point)
         tracking = replace(job.wandb, group=job.wandb.group or self.folder.path.name)
         job = replace(job, out=str(self.folder.run(number).absolute()), wandb=tracking)
-        return partial(_run_job, job, choices)
+        return job, choices
 
     def _ended(self, number: int, result: Failure | list[str]) -> None:
-        settings = _command_line(self.folder.jobs[number])
+        settings = command_line(self.folder.jobs[number])
         name = f"job {number} ({settings})" if settings else f"job {number}"
         if isinstance(result, Failure):
             self.failures[number] = result.named(name)
@@ -102,37 +131,7 @@ class Sweep:
         for warning in result:
             logger.warning("%s", warning)
 
-    def _scores(self, trials: Sequence[Point]) -> list[float]:
-        """The mean objective of each. NaN if one of its jobs failed.
-
-        Impossible trips are not in a likelihood, so a trial with more of them than another has no
-        score either.
-        """
-        if not trials:
-            return []
-        objective, impossible = self.plan.objective, "validation_trips_impossible"
-        repeats, rows = self.plan.grid(with_tuned=False), []
-        for trial in trials:
-            runs = [self._metrics(self._varied(repeat | trial)) for repeat in repeats]
-            table = pd.DataFrame(runs).reindex(columns=[objective, impossible]).astype(float)
-            rows.append(table.fillna({impossible: 0}).mean(skipna=False))
-        means = pd.DataFrame(rows)
-        fewest = means[impossible][means[objective].notna()].min()
-        if np.isnan(fewest) and not self.failures:
-            raise InputError(
-                f"no job reports {objective}. The cv_ figures need a model of flows and counts to "
-                "hold out, and the validation_ figures a model of trips or of a fleet",
-                self.folder.path,
-            )
-        return means[objective].where(means[impossible] <= fewest).tolist()
-
-    def _metrics(self, varied: Point) -> dict[str, float]:
-        number = self.folder.number(varied)
-        if not self.folder.finished(number):
-            return {}
-        return json.loads((self.folder.run(number) / "metrics.json").read_text("utf-8"))
-
-    def _finish(self) -> Result:
+    def _finish(self, trials: Sequence[Point]) -> Result:
         folder, objective = self.folder, self.plan.objective
         failures = [self.failures[number] for number in sorted(self.failures)]
         write_failures(folder.path, failures)
@@ -145,7 +144,7 @@ class Sweep:
             summary = [runs.section()]
         details: list[Section] = []
         if finished and objective and self.plan.tuned:
-            summary, details = [self._ranking(objective)], summary
+            summary, details = [self._ranking(trials)], summary
         page = Page(
             "A sweep",
             f"{len(finished)} of {len(folder.jobs)} jobs finished.",
@@ -158,30 +157,23 @@ class Sweep:
         write_report(folder.path / "report.html", page)
         return Result(folder.path, {"jobs": len(folder.jobs)}, page, failures)
 
-    def _ranking(self, objective: str) -> Section:
-        """Write ``trials.csv``, the best first."""
-        trials, tuned = self.folder.trials, self.plan.tuned
-        if self.plan.method == "grid":
-            trials = replace(self.plan, axes={key: self.plan.axes[key] for key in tuned}).grid()
-        table = pd.DataFrame(trials, columns=tuned).fillna("default")
-        table[objective] = self._scores(trials)
-        repeats = self.plan.grid(with_tuned=False)
-        points = [[self._varied(repeat | trial) for repeat in repeats] for trial in trials]
-        runs = [[self._metrics(point) for point in some] for some in points]
-        table["converged"] = [all(run.get("converged") for run in some) for some in runs]
-        table["jobs"] = [" ".join(str(self.folder.number(one)) for one in some) for some in points]
-        table = table.sort_values(
-            objective, ascending=GOALS[objective] == "minimize", kind="stable"
-        )
-        write_table(self.folder.path / "trials.csv", table)
-        best = _command_line(trials[table.index[0]]) or "the defaults"
-        text = f"Best: {best}. Its {objective} is optimistic, since it chose these settings."
-        if not table["converged"].iloc[0]:
-            text += " Its fit did not converge."
-        if table[objective].isna().all():
-            text = "No trial has a score."
-        shown = (np.arange(len(table)) < BEST_SHOWN) | [not trials[row] for row in table.index]
-        return Section(f"The best by {objective}", text, table=table[shown])
+    def _warn_of_unseen(self, jobs: Sequence[Job]) -> None:
+        """Before the time is spent. A setting that another tuned one may switch on is spared."""
+        methods = [getattr(job, "method", None) for job in jobs]
+        for key in self.plan.tuned if self.plan.objective and methods else ():
+            if all(causes := [why_unseen(key, method, self.plan.tuned) for method in methods]):
+                self._unseen[key] = causes[0]
+                logger.warning("%s cannot see %s: %s", self.plan.objective, key, causes[0])
+
+    def _ranking(self, trials: Sequence[Point]) -> Section:
+        ranking = self._rank(trials)
+        section = ranking.report(self.plan.tuned, self.folder.path / "trials.csv")
+        ties = without_effect(trials, ranking.scores)
+        causes = {
+            key: f"{n} trials tie with one that differs only in it" for key, n in ties.items()
+        }
+        notes = [f"It cannot choose {key}: {why}." for key, why in (causes | self._unseen).items()]
+        return replace(section, text=" ".join([section.text, *notes]))
 
 
 def _run_job(job: Job, choices: Mapping[str, str]) -> Failure | list[str]:
@@ -192,7 +184,3 @@ def _run_job(job: Job, choices: Mapping[str, str]) -> Failure | list[str]:
         return result.failures[0]
     warnings = [note for note, level in notes.items() if level >= logging.WARNING]
     return [*warnings, *filter(None, [result.page.warning])]
-
-
-def _command_line(point: Point) -> str:
-    return shlex.join(f"{key}={value}" for key, value in point.items())

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rlflow.core import InputError
-from rlflow.experiments.sweep.plan import GOALS, Interval, Point, SweepPlan
+from rlflow.experiments.sweep.distributions import Distribution
+from rlflow.experiments.sweep.plan import GOALS, Axis, Interval, Point, SweepPlan
 from rlflow.io.extras import install_advice
 
 MOST_RANDOM_TRIALS = 10  # before a Bayesian search trusts its model
@@ -29,8 +30,7 @@ def propose(
 
     A score is NaN for a failed trial, which counts as the worst so that the search moves away.
     """
-    assert plan.objective is not None
-    optuna, goal = load_optuna(), GOALS[plan.objective]
+    optuna, goal = load_optuna(), GOALS.get(str(plan.objective), "minimize")
     space = {key: _distribution(optuna, plan.axes[key]) for key in plan.tuned}
     seed = int(np.random.default_rng([plan.seed, len(trials)]).integers(2**32))
     sampler = optuna.samplers.RandomSampler(seed)
@@ -49,20 +49,26 @@ def propose(
     return [{key: _text(params[key], plan.axes[key]) for key in space} for params in asked]
 
 
-def _distribution(optuna: ModuleType, axis: Sequence[str] | Interval) -> Any:
+def _distribution(optuna: ModuleType, axis: Axis) -> Any:
     kinds = optuna.distributions
+    if isinstance(axis, Distribution):
+        return kinds.FloatDistribution(0, 1)
     if not isinstance(axis, Interval):
         return kinds.CategoricalDistribution(axis)
     kind = kinds.IntDistribution if axis.whole else kinds.FloatDistribution
     return kind(axis.low, axis.high, log=axis.log)
 
 
-def _parse(text: str, axis: Sequence[str] | Interval) -> str | float:
+def _parse(text: str, axis: Axis) -> str | float:
+    if isinstance(axis, Distribution):
+        return axis.quantile(text)
     return float(text) if isinstance(axis, Interval) else text
 
 
-def _text(value: Any, axis: Sequence[str] | Interval) -> str:
+def _text(value: Any, axis: Axis) -> str:
     """Four digits are enough for a setting, and can be typed again."""
+    if isinstance(axis, Distribution):
+        return axis.draw(value)
     if not isinstance(axis, Interval) or axis.whole:
         return str(value)
     return repr(min(max(float(f"{value:.4g}"), axis.low), axis.high))
