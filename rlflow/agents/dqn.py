@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,17 +93,23 @@ class Dqn:
     """It knows the environment only by driving in it.
 
     Every call of ``learn`` starts warm: the networks, Adam and the replay carry on, and the
-    replayed steps are paid at the current rewards. Returns are not discounted.
+    replayed steps are paid at the current rewards. Returns are not discounted. The networks
+    and their batches are on ``device``, and the environment and the replay on the CPU.
     """
 
     def __init__(
-        self, env: RoadNetworkEnv, settings: DqnSettings | None = None, seed: int = 0
+        self,
+        env: RoadNetworkEnv,
+        settings: DqnSettings | None = None,
+        seed: int = 0,
+        device: str = "cpu",
     ) -> None:
         self.settings = settings = settings or DqnSettings()
         self._envs = RoadNetworkVectorEnv(env, settings.episodes)
+        self._tensor = partial(torch.as_tensor, device=device)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
-            self.online = Q_NETWORKS[settings.q_network](env, settings.width)
+            self.online = Q_NETWORKS[settings.q_network](env, settings.width).to(device)
         self._target = copy.deepcopy(self.online).requires_grad_(False)
         self._adam = torch.optim.Adam(self.online.parameters(), settings.learning_rate, fused=True)
         self._replay = Replay(settings.replay_size, env.stop_action + 1)
@@ -146,20 +153,22 @@ class Dqn:
         return UNIT_REWARDS * typical or 1.0
 
     def _td_loss(self, batch: Transitions, unit: float) -> Tensor:
-        reward = torch.from_numpy(self._envs.compute_reward(batch.link, batch.action) / unit)
-        link, steps_left, action, next_link, next_mask = map(torch.from_numpy, batch)
+        paid = self._envs.compute_reward(batch.link, batch.action) / unit
+        reward = self._tensor(paid.astype(np.float32))  # mps has no float64
+        link, steps_left, action, next_link, next_mask = map(self._tensor, batch)
         with torch.no_grad():
             # Double Q-learning: the online network picks the action, and the target values it.
             best = _best_legal(self.online(next_link, steps_left - 1), next_mask)
             later = _pick(self._target(next_link, steps_left - 1), best)
-            target = reward.float() + torch.where(_pick(next_mask, best), later, 0.0)
+            target = reward + torch.where(_pick(next_mask, best), later, 0.0)
         value = _pick(self.online(link, steps_left), action)
         return torch.nn.functional.smooth_l1_loss(value, target)
 
     @torch.no_grad()
     def act(self, observations: Observations, mask: Bools) -> Ints:
-        link, steps_left = (torch.as_tensor(observations[key]) for key in ("link", "steps_left"))
-        return _best_legal(self.online(link, steps_left), torch.as_tensor(mask).bool()).numpy()
+        link, steps_left = (self._tensor(observations[key]) for key in ("link", "steps_left"))
+        best = _best_legal(self.online(link, steps_left), self._tensor(mask).bool())
+        return best.numpy(force=True)
 
     def state(self) -> State:
         return nest(
@@ -187,7 +196,7 @@ def _pick(table: Tensor, actions: Tensor) -> Tensor:
 
 
 def _to_arrays(tensors: Mapping[str, Tensor]) -> State:
-    return {name: tensor.numpy().copy() for name, tensor in tensors.items()}
+    return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}
 
 
 def _to_tensors(arrays: State) -> dict[str, Tensor]:

@@ -37,7 +37,8 @@ class GraphQ(MlpQ):
 
         super().__init__(env, width)
         self.convolutions = nn.ModuleList(SAGEConv(width, width) for _ in range(layers))
-        self._upstream = torch.from_numpy(np.stack([env.network.turn_to, env.network.turn_from]))
+        upstream = torch.from_numpy(np.stack([env.network.turn_to, env.network.turn_from]))
+        self.register_buffer("_upstream", upstream, persistent=False)
 
     def link_codes(self) -> Tensor:
         codes: Tensor = self.links

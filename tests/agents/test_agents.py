@@ -109,3 +109,17 @@ def test_the_replay_keeps_the_latest_steps():
 def test_bad_settings_are_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         DqnSettings(**bad)
+
+
+@pytest.mark.parametrize("q_network", ["mlp", "gnn"])
+def test_the_networks_and_their_batches_are_on_the_device(q_network):
+    """PyTorch's meta device has shapes and no values, so it needs no GPU."""
+    env, inputs = random_env(0), []
+    agent = Dqn(env, DqnSettings(q_network, **SMALL), device="meta")
+    for network in (agent.online, agent._target):
+        for module in network.modules():
+            module.register_forward_pre_hook(lambda _, given: inputs.extend(given))
+    link = np.zeros(3, dtype=np.int64)
+    batch = Transitions(link, link + 2, link, link, np.ones((3, env.stop_action + 1), dtype=bool))
+    assert agent._td_loss(batch, 1.0).is_meta
+    assert {tensor.device.type for tensor in inputs if hasattr(tensor, "device")} == {"meta"}

@@ -1,15 +1,17 @@
 """The settings of CRL-F, its oracle, and its fit from start to end."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from rlflow.agents import Agent, Dqn, DqnSettings, Planner, RandomAgent, Rollout
 from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.arrays import Floats
+from rlflow.core.devices import check_device, device_option
 from rlflow.core.errors import check_choice, check_setting, checked_fit
 from rlflow.core.monitor import SILENT, Monitor, State, nest, part
 from rlflow.core.plugins import check_plugin, plugin
@@ -18,6 +20,7 @@ from rlflow.features.build import build_features, with_u_turn
 from rlflow.methods.crl_f.appropo import Appropo, AppropoSettings, Mixture, Response
 from rlflow.methods.crl_f.cache import join
 from rlflow.methods.crl_f.constraints import METRICS, Measurements, Target, build_constraints
+from rlflow.methods.crl_f.curves import REGRET, RETURN, LearningCurves
 from rlflow.methods.crl_f.model import CrlFModel, MixedPolicy, pack
 from rlflow.methods.irl_f.clad import estimate_population
 from rlflow.methods.irl_f.model import RULES, scaling_factor
@@ -39,7 +42,7 @@ class AgentOracle:
     def __init__(self, env: RoadNetworkEnv, agent: Agent, measurements: Measurements) -> None:
         self._env, self._agent, self._measurements = env, agent, measurements
         self._rollout, self._auditor = Rollout(env), Planner(env)
-        self._calls = 0
+        self._calls, self.curves = 0, LearningCurves()
 
     def respond(self, direction: Floats) -> Response:
         self._env.set_rewards(self._measurements.turn_reward(direction))
@@ -47,9 +50,11 @@ class AgentOracle:
         routes, _ = self._rollout.play(self._agent)
         measurement = self._measurements.of(routes)
         self._calls += 1
-        if self._calls % REGRET_EVERY == 0 and (length := np.linalg.norm(direction)) > 0:
-            regret = direction @ measurement - self.least(direction)
-            curves["oracle/regret"] = float(regret / length)  # so it is a distance
+        if (length := np.linalg.norm(direction)) > 0:  # over which both are distances
+            curves[RETURN] = float(-direction @ measurement / length)
+            if self._calls % REGRET_EVERY == 0:
+                curves[REGRET] = float((direction @ measurement - self.least(direction)) / length)
+        self.curves.add(self._calls, curves)
         return Response(pack(routes), measurement, curves)
 
     def least(self, direction: Floats) -> float:
@@ -58,11 +63,13 @@ class AgentOracle:
         return float(direction @ self._measurements.of(self._rollout.play(self._auditor)[0]))
 
     def state(self) -> State:
-        return nest(agent=self._agent.state(), progress={"calls": np.array(self._calls)})
+        progress = {"calls": np.array(self._calls)}
+        return nest(agent=self._agent.state(), progress=progress, curves=self.curves.state())
 
     def restore(self, state: State) -> None:
         self._agent.restore(part(state, "agent"))
         self._calls = int(part(state, "progress")["calls"].item())
+        self.curves = LearningCurves(part(state, "curves"))
 
 
 @dataclass
@@ -83,9 +90,11 @@ class CrlF:
     appropo: AppropoSettings = field(default_factory=AppropoSettings)  # the game and its end
     dqn: DqnSettings = field(default_factory=DqnSettings)  # for oracle=dqn
     oracle_options: dict[str, Any] = field(default_factory=dict)  # of a plug-in oracle
+    device: str = "cpu"  # or cuda, cuda:N or mps, for the agent's networks
 
     def __post_init__(self) -> None:
         check_plugin("oracle", self.oracle, ORACLES, self.oracle_options)
+        check_device(self.device)
         check_choice("metric", self.metric, METRICS)
         check_choice("scaling", self.scaling, RULES)
         for name in ("probe_radius", "count_radius"):
@@ -122,7 +131,7 @@ class CrlF:
         self._check_size(target)
         # The probes are trips of this MDP, so some mixture has their measurement.
         reachable = target.distance(measurements.of(probes))
-        mixture = self._play(env, measurements, target, reachable, seed, monitor)
+        mixture, curves = self._play(env, measurements, target, reachable, seed, monitor)
         _report(mixture)
         shares = env.usual_mdp.start[env.usual_mdp.start > 0]
         policy = MixedPolicy(*join(mixture.policies), mixture.weights, shares)
@@ -133,14 +142,14 @@ class CrlF:
             population.size,
             _summary(mixture, target),
             mixture.status if population.status.converged else population.status,
+            None if self.oracle == "exact" else curves,
         )
 
     def for_refit(self, model: CrlFModel) -> "CrlF":
-        """The planner gives nearly the DQN's flows, in a tenth of its time."""
-        if self.oracle != "dqn":
-            return self
-        logger.info("the held-out errors are those of the exact oracle, which is far quicker")
-        return replace(self, oracle="exact")
+        """Unchanged: each fold trains its own agent, so that the held-out errors judge it."""
+        if self.oracle == "dqn":
+            logger.info("each fold of the validation trains a DQN of its own. folds=0 skips them")
+        return self
 
     def _check_size(self, target: Target) -> None:
         policies, size = self.appropo.max_calls + self.random_policies, len(target.centre)
@@ -158,7 +167,7 @@ class CrlF:
         reachable: float,
         seed: int,
         monitor: Monitor,
-    ) -> Mixture:
+    ) -> tuple[Mixture, pd.DataFrame]:
         for_cache, for_agent = np.random.SeedSequence(seed).generate_state(2).tolist()
         chance = AgentOracle(env, RandomAgent(for_cache), measurements)
         first = [chance.respond(np.zeros(len(target.centre))) for _ in range(self.random_policies)]
@@ -166,13 +175,13 @@ class CrlF:
         suspect = measurements.conflict(target)
         game = Appropo(oracle, target, first, self.appropo, reachable, suspect)
         with threadpool_limits(1):  # on arrays this small, threads only wait for each other
-            return game.solve(monitor)
+            return game.solve(monitor), oracle.curves.table()
 
     def _agent(self, env: RoadNetworkEnv, seed: int) -> Agent:
         if agent := plugin("oracle", self.oracle, ORACLES):
-            return agent(env, seed, **self.oracle_options)
+            return agent(env, seed, **device_option(agent, self.device) | self.oracle_options)
         if self.oracle == "dqn":
-            return Dqn(env, self.dqn, seed)
+            return Dqn(env, self.dqn, seed, self.device)
         return Planner(env) if self.oracle == "exact" else RandomAgent(seed)
 
 

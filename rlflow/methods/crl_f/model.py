@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from rlflow.core import Flows, Network, Status, Trips
@@ -12,6 +13,7 @@ from rlflow.core.arrays import Floats, Ints, offsets, sum_by
 from rlflow.core.charts import Diagnostics
 from rlflow.core.errors import check_setting
 from rlflow.core.stored import stored
+from rlflow.methods.crl_f.curves import curves_chart
 from rlflow.solvers.soft_vi.iteration import Visitation
 
 
@@ -74,6 +76,7 @@ class CrlFModel:
     population: float  # M of Eq. 17
     game: Mapping[str, float]  # how APPROPO ended: its verdict, distances and counters
     status: Status
+    curves: pd.DataFrame | None = None  # of an agent that is not the planner: curve, call, value
 
     def flows(self) -> Flows:
         visits = self.policy.visitation(self.network)
@@ -84,4 +87,5 @@ class CrlFModel:
 
     def diagnostics(self) -> Diagnostics:
         sizes = {"population": self.population, "scale": self.scale, "policies": len(self.policy)}
-        return Diagnostics({**self.game, **sizes})
+        charts = [] if self.curves is None or self.curves.empty else [curves_chart(self.curves)]
+        return Diagnostics({**self.game, **sizes}, charts=charts)

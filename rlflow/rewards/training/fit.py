@@ -9,6 +9,7 @@ import pandas as pd
 from rlflow.core import InputError, Status
 from rlflow.core.arrays import Floats
 from rlflow.core.charts import Chart, Diagnostics
+from rlflow.core.devices import device_option
 from rlflow.core.monitor import StagedCheckpoint
 from rlflow.core.plugins import plugin
 from rlflow.rewards.learned import LearnedReward, TurnEffects
@@ -61,7 +62,7 @@ def learn_reward(
         bases, stopped = stopping.bases, stopping.status
         findings += _validation("gnn_steps", stopping.steps, stopping.curve)
     elif kind := plugin("reward", settings.reward, REWARDS):
-        learner = kind(**settings.reward_options)
+        learner = kind(**device_option(kind, settings.device) | settings.reward_options)
         # The effects' sd is validated on trips that the plug-in has not seen.
         parts = [learner.fit(network, fold.training, base, rng) for fold in folds]
         bases = [

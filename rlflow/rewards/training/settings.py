@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rlflow.core import InputError, Network
+from rlflow.core import Network
+from rlflow.core.devices import check_device
 from rlflow.core.errors import check_setting
 from rlflow.core.plugins import check_plugin
 
@@ -58,20 +59,4 @@ class RewardSettings:
         check_plugin("reward", self.reward, REWARDS, self.reward_options)
         sd = self.effect_sd
         check_setting("effect_sd", sd, sd is None or 0 <= sd < np.inf, "0 or more")
-        _check_device(self.device)
-
-
-def _check_device(device: str) -> None:
-    if device == "cpu":
-        return
-    kind, colon, number = device.partition(":")
-    valid = kind in ("cuda", "mps") and (not colon or number.isdecimal())
-    check_setting("device", repr(device), valid, "cpu, cuda, cuda:N or mps")
-    import torch
-
-    found = torch.cuda.device_count() if kind == "cuda" else int(torch.backends.mps.is_available())
-    if int(number or 0) >= found:
-        raise InputError(
-            f"device is {device}, but PyTorch {torch.__version__} finds {found} such GPUs on this "
-            "machine. Use method.device=cpu"
-        )
+        check_device(self.device)

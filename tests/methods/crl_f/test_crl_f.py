@@ -8,11 +8,13 @@ from rlflow.agents import DqnSettings, Planner
 from rlflow.core import Counts, InputError, Network, Trips
 from rlflow.core.monitor import Monitor
 from rlflow.datasets.zhong import Zhong
+from rlflow.evaluation.comparison import compare_methods
 from rlflow.evaluation.fitting import fit_method
 from rlflow.evaluation.metrics import uncounted_wape
 from rlflow.experiments.models import load_model, save_model
 from rlflow.methods.crl_f import CrlF
 from rlflow.methods.crl_f.appropo import AppropoSettings
+from rlflow.report.charts import draw
 from tests.commands import refusal, rlflow
 
 # Link 0 forks into 1 and 2, which both lead to 3.
@@ -119,7 +121,9 @@ def test_a_killed_fit_resumes_to_the_same_answer(small, oracle):
     with pytest.raises(KeyboardInterrupt):
         fit_method(method, small, 1, killed)
     resumed = Recorder(saved=killed.saved)
-    assert np.array_equal(fit_method(method, small, 1, resumed).flows().links, model.flows().links)
+    again = fit_method(method, small, 1, resumed)
+    assert np.array_equal(again.flows().links, model.flows().links)
+    assert again.curves is model.curves is None or again.curves.equals(model.curves)
     assert resumed.points == {step: of for step, of in whole.points.items() if step >= 16}
 
 
@@ -128,6 +132,40 @@ def test_the_curves_show_the_game_and_the_learner(small):
     fit_method(SHORT, small, monitor=monitor)
     wanted = {"distance/probes", "distance/counts", "cache/hits", "losses/td_loss", "oracle/regret"}
     assert wanted <= set(monitor.points[10])
+
+
+def test_the_saved_model_charts_what_the_monitor_was_told(small, tmp_path):
+    monitor = Recorder()
+    save_model(fit_method(SHORT, small, monitor=monitor), tmp_path)
+    model = load_model(tmp_path)
+    names = ["losses/td_loss", "oracle/return", "oracle/regret"]
+    assert model.curves["curve"].unique().tolist() == names
+    for name, call, value in model.curves.itertuples(index=False):
+        assert monitor.points[call][name] == value
+    (chart,) = model.diagnostics().charts
+    assert [axes.get_title()[:6] for axes in draw(chart).axes] == ["TD los", "Return", "Regret"]
+
+
+def test_validation_prefers_the_agent_that_learns(small):
+    methods = {
+        rate: replace(SHORT, dqn=replace(SMALL, learning_rate=float(rate), updates=5))
+        for rate in ("1e-9", "0.005")
+    }
+    errors = compare_methods(methods, small, folds=2).errors
+    assert errors["0.005"]["cv_wape"] < errors["1e-9"]["cv_wape"]
+
+
+def test_the_device_reaches_the_agent(monkeypatch):
+    devices = []
+
+    def agent(env, settings, seed, device):
+        devices.append(device)
+        return Planner(env)
+
+    monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
+    monkeypatch.setattr("rlflow.methods.crl_f.method.Dqn", agent)
+    replace(SHORT, device="cuda:1").fit(FORK, PROBES, Counts.on_links(FORK, [0], [400]))
+    assert devices == ["cuda:1"]
 
 
 @pytest.mark.parametrize("mixture", ["uniform", "reweighted"])
@@ -152,6 +190,7 @@ def test_road_classes_run_from_the_command_line(tmp_path):
     ("option", "cause"),
     [
         ("oracle=ppo", "oracle is 'ppo'"),
+        ("device=cuda:99", "Use method.device=cpu"),
         ("appropo.step_size=0", "step_size is 0"),
         ("appropo.max_calls=100000000", "needs more than 2 GB"),
     ],
