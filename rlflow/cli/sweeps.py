@@ -59,7 +59,7 @@ def _beneath(file: Settings, given: dict[str, str]) -> Settings:
 
 def _own_settings(settings: Settings) -> dict[str, Any]:
     """Take out the ``sweep.*`` keys."""
-    kinds = {field.name: field.type for field in fields(SweepPlan) if field.name != "axes"}
+    kinds: dict[str, Any] = {x.name: x.type for x in fields(SweepPlan) if x.name != "axes"}
     own: dict[str, Any] = {}
     for key in [key for key in settings if key.startswith("sweep.")]:
         name, value = key.removeprefix("sweep."), str(settings.pop(key))
