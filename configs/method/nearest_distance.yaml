@@ -1,3 +1,7 @@
 # Baseline: the nearest next link, by distance.
 defaults:
   - /schema@_here_: rlflow.baselines.next_link.Nearest
+  - _self_
+
+by: distance  # or time
+among: 1  # how many of the nearest are equally likely

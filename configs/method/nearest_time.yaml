@@ -3,4 +3,5 @@ defaults:
   - /schema@_here_: rlflow.baselines.next_link.Nearest
   - _self_
 
-by: time
+by: time  # or time
+among: 1  # how many of the nearest are equally likely

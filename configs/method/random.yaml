@@ -3,4 +3,5 @@ defaults:
   - /schema@_here_: rlflow.baselines.next_link.Nearest
   - _self_
 
-among: 10
+by: distance  # or time
+among: 10  # how many of the nearest are equally likely
