@@ -14,13 +14,14 @@ from rlflow.core.errors import check_choice
 from rlflow.core.plugins import is_class_path
 from rlflow.datasets.files import Files
 
-PATH_KEYS = {"out", "model", "runs", "reuse", "changes", "add"}
+PATH_KEYS = {"out", "run", "model", "runs", "reuse", "changes", "add"}
 PATH_KEYS |= {f"data.{name}" for name in ("network", "layers", "sensors", *Files.kinds())}
 ID_KEYS = {"close", "between", "link", "fleet.links"}
 # A file's own words, such as the column "Flow (Veh/h)" or the link 1e3.
 TEXT_KEYS = re.compile(r"growth|data\.(count_columns\..+|count_options\.(sites|(given|where)\..+))")
 MULTIRUN = {"-m", "--multirun"}
 FLAGS_WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i"}
+FLAGS_WITH_VALUE |= {"--config-name", "-cn"}
 
 
 def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -46,6 +47,9 @@ def prepare(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str
             TEXT_KEYS.fullmatch(key) and value and ("," not in value or not MULTIRUN & {*arguments})
         ):
             overrides[key] = _quoted(key, value)
+        elif key.lstrip("+") == "experiment":
+            several = value.split(",") if MULTIRUN & {*arguments} else [value]
+            overrides["experiment"] = ",".join(_quoted(key, one) for one in several)
         elif key in ID_KEYS or (command, key) == ("compare", "runs"):
             overrides[key] = _quoted_ids(key, value)
         else:
@@ -119,5 +123,9 @@ def _quoted(key: str, path: str) -> str:
         raise InputError(f"{key}= needs a value")
     if path == "null" or (path[0] in "'\"" and path[-1] == path[0] and len(path) > 1):
         return path
-    no_interpolation = re.sub(r"(\\*)\$\{", r"\1\1\\${", path)
-    return QuotedString(no_interpolation, Quote.single).with_quotes()
+    return QuotedString(literal(path), Quote.single).with_quotes()
+
+
+def literal(text: str) -> str:
+    """Text in which OmegaConf finds no interpolation."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)

@@ -12,11 +12,13 @@ from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
+from rlflow.cli.experiment_files import experiment_option
 from rlflow.cli.schemas import OurSearchPath, SchemaSource
 from rlflow.cli.usage import CONFIGS, GROUPS
 from rlflow.core import InputError
@@ -26,10 +28,34 @@ Value = TypeVar("Value")
 
 
 def compose_job(
-    command: str, flags: Sequence[str], overrides: Mapping[str, str]
+    command: str,
+    flags: Sequence[str],
+    overrides: Mapping[str, str],
+    edit: Callable[[DictConfig], None] | None = None,
 ) -> tuple[Job, dict[str, str]]:
-    """The job, and the config that was chosen in each group."""
-    return compose("config" if command == "fit" else command, flags, overrides, _job)
+    """The job, and the config that was chosen in each group. ``edit`` gets the config first."""
+
+    def read(config: DictConfig) -> tuple[Job, dict[str, str]]:
+        if edit:
+            edit(config)
+        return _job(config)
+
+    overrides = dict(overrides)
+    with explained():
+        if name := override_value("experiment", overrides.pop("experiment", "null")):
+            overrides["+experiment"] = experiment_option(name, overrides)
+    return compose("config" if command == "fit" else command, flags, overrides, read)
+
+
+def override_value(key: str, text: str) -> Any:
+    """One setting of the command line, read as Hydra would read it."""
+    if text == "null":
+        return None
+    with explained():
+        override = OverridesParser.create().parse_override(f"{key}={text}")
+        if override.is_sweep_override():
+            raise InputError(f"{key} takes one value")
+        return OmegaConf.create({"value": override.value()}).value
 
 
 def compose(

@@ -14,6 +14,7 @@ from omegaconf import OmegaConf
 from rlflow.cli.arguments import MULTIRUN, prepare
 from rlflow.cli.compose import compose_job, explained
 from rlflow.cli.launchers import executor, is_launcher_key
+from rlflow.cli.rerun import rerun
 from rlflow.cli.sweeps import plan_sweep
 from rlflow.core import InputError, RlflowError
 from rlflow.core.kernels import private_cache
@@ -36,7 +37,12 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         is_sweep = MULTIRUN & set(flags) or any(key.startswith("sweep") for key in overrides)
         flags = [flag for flag in flags if flag not in MULTIRUN]
         with _notes_on_stderr():
-            result = (_run_sweep if is_sweep else _run_job)(command, flags, overrides)
+            if command == "rerun" and is_sweep:
+                raise InputError("rerun repeats one run. A sweep resumes with its own command")
+            if command == "rerun":
+                result = rerun(flags, overrides)
+            else:
+                result = (_run_sweep if is_sweep else _run_job)(command, flags, overrides)
     except (RlflowError, OSError) as error:
         print(f"rlflow: error: {with_notes(error)}", file=sys.stderr)
         return 2

@@ -32,6 +32,7 @@ COMMANDS = {
     "match": ("data.network=PATH data.trips=POINTS", "turn GPS points into trips"),
     "fill": ("data.network=PATH data.counts=PATH", "fill detectors' gaps, and flag their faults"),
     "reproduce": ("paper=NAME [profile=quick|default|full]", "a paper's tables and figures"),
+    "rerun": ("run=RUN", "the same run again from its folder, and what has changed since"),
     "gather": ("runs=DIR", "a sweep's runs as one table, with means and spreads"),
 }
 GROUPS = ("method", "data", "paper")
@@ -43,6 +44,7 @@ your own files:
 on every command:
   out=DIR             the run's folder; by default a new one under outputs/
   wandb.mode=online   send the run to Weights & Biases; by default it stays offline
+  experiment=FILE     take settings from your own YAML file
   --cfg job           list every setting with its value, and run nothing
 
 your own code:

@@ -13,6 +13,8 @@ from filelock import FileLock
 from rlflow.core import InputError
 
 HOST = "https://raw.githubusercontent.com"
+# The checksum of each file that this process has used. Readers cache, so one fetch may serve many.
+FETCHED: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def fetch(name: str) -> Path:
             "Delete it, and it is downloaded again",
             path,
         )
+    FETCHED[str(path)] = found
     return path
 
 

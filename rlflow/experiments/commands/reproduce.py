@@ -22,6 +22,8 @@ from rlflow.experiments.run.executor import Failure, attempt
 from rlflow.experiments.run.folder import write_atomically
 from rlflow.experiments.run.job import Job, Run
 from rlflow.experiments.run.notes import collected_notes
+from rlflow.experiments.run.provenance import add_inputs
+from rlflow.io.download import FETCHED
 from rlflow.report.charts import chart_section
 from rlflow.report.page import MAX_ROWS, Page, Section
 
@@ -64,6 +66,7 @@ class Reproduce(Job):
         plan = [one for at in papers for one in self._plan(run, at, papers[at], cells[at])]
         self._reuse(plan)
         _measure_all(run, plan)
+        add_inputs(run.folder, _downloads(plan))
         outcomes, notes, seconds = _read(plan, run.folder / CELLS)
         tables, figures = [], []
         for prefix, paper in papers.items():
@@ -145,7 +148,14 @@ def _measure(measure: Callable[[int], Outcome], seed: int, path: Path) -> None:
     with collected_notes(quiet=True) as notes:
         outcome = measure(seed)
     record = {"outcome": dict(outcome), "notes": notes, "seconds": time.perf_counter() - began}
+    record["downloads"] = FETCHED
     write_atomically(path, json.dumps(record, default=lambda array: array.tolist()).encode())
+
+
+def _downloads(plan: Sequence[Measurement]) -> dict[str, str]:
+    """Each cell has recorded them, since it may have run in another process or an earlier run."""
+    records = [json.loads(one.path.read_bytes()) for one in plan if one.path.exists()]
+    return {name: x for record in records for name, x in record.get("downloads", {}).items()}
 
 
 def _read(

@@ -25,6 +25,7 @@ from rlflow.experiments.run import folder
 from rlflow.experiments.run.executor import SERIAL, Executor, Failure, write_failures
 from rlflow.experiments.run.monitor import RunMonitor
 from rlflow.experiments.run.notes import collected_notes
+from rlflow.experiments.run.provenance import origin, source_digest
 from rlflow.experiments.run.tracking import Tracking, track
 from rlflow.io import write_table
 from rlflow.io.tracks.folders import track_files
@@ -123,7 +124,8 @@ class Run:
         staged = folder.staged_folder(self.out, fingerprint, continues)
         self.folder = self._stack.enter_context(staged)
         self.checkpoints = self.folder / folder.CHECKPOINTS
-        config = {**self.settings, "versions": _versions(), "inputs": checksums}
+        config = {**self.settings, "versions": versions(), "inputs": checksums}
+        config["origin"] = origin(self._job)
         text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
         folder.write_atomically(self.folder / "config.yaml", text.encode())
         wandb = self._job.wandb
@@ -167,6 +169,7 @@ class Run:
         try:
             then = yaml.safe_load((unfinished / "config.yaml").read_text("utf-8"))
             inputs, _ = then.pop("inputs").values(), then.pop("versions")
+            then.pop("origin", None)
         except (OSError, ValueError, yaml.YAMLError, AttributeError, KeyError, TypeError):
             return False
         then, now = flatten(then), flatten(yaml.safe_load(yaml.safe_dump(self.settings)))
@@ -243,9 +246,10 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _versions() -> dict[str, str]:
-    versions = {"rlflow": __version__, "python": platform.python_version()}
+def versions() -> dict[str, str]:
+    found = {"rlflow": __version__, "rlflow-source": source_digest()}
+    found["python"] = platform.python_version()
     for name in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions
+            found[name] = metadata.version(name)
+    return found

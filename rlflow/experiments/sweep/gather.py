@@ -14,6 +14,7 @@ import yaml
 
 from rlflow.core import InputError
 from rlflow.experiments.run.job import Job, Run, flatten
+from rlflow.experiments.run.provenance import NOT_SETTINGS
 from rlflow.experiments.sweep.folder import RECORD, read_sweep_folder
 from rlflow.experiments.sweep.plan import GOALS
 from rlflow.report.page import Page, Section, format_value
@@ -21,7 +22,6 @@ from rlflow.report.page import Page, Section, format_value
 HEADLINES = ["cv_wape", *(name for name in GOALS if name.startswith("validation_"))]
 HEADLINES += ["wape", "test_log_likelihood", "test_next_link_accuracy", "test_mismatch"]
 FEW_SETTINGS = 4  # more are shown in one column
-NOT_SETTINGS = ("versions", "inputs")
 
 logger = logging.getLogger(__name__)
 
@@ -93,11 +93,11 @@ class Gather(Job):
 
 
 def read_runs(folders: Sequence[Path], root: Path) -> RunTable:
-    configs = [flatten(_read(folder / "config.yaml")) for folder in folders]
+    configs = [flatten(read_record(folder / "config.yaml")) for folder in folders]
     settings = pd.DataFrame([_as_text(config) for config in configs])
     differing = [name for name in settings if name != "seed" and _differs(settings, name)]
     settings = settings[differing].fillna("").rename(columns=lambda x: x.removesuffix(".name"))
-    metrics = pd.DataFrame([_read(folder / "metrics.json") for folder in folders])
+    metrics = pd.DataFrame([read_record(folder / "metrics.json") for folder in folders])
     metrics = metrics[[name for name in metrics if not metrics[name].map(_is_text).any()]]
     metrics = metrics.rename(columns={name: f"metrics.{name}" for name in ("run", *settings)})
     names = [folder.relative_to(root).as_posix() for folder in folders]
@@ -115,7 +115,7 @@ def _walk(root: Path) -> Iterator[tuple[Path, bool]]:
             yield folder.with_suffix(""), False
         elif {"config.yaml", "metrics.json"} <= set(files):
             inner.clear()
-            if _read(folder / "config.yaml").get("command") != Gather.command:
+            if read_record(folder / "config.yaml").get("command") != Gather.command:
                 yield folder, True
         elif RECORD in files:
             sweep = read_sweep_folder(folder)
@@ -124,7 +124,7 @@ def _walk(root: Path) -> Iterator[tuple[Path, bool]]:
             )
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_record(path: Path) -> dict[str, Any]:
     try:
         text = path.read_text("utf-8")
         content = json.loads(text) if path.suffix == ".json" else yaml.safe_load(text)
