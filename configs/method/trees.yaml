@@ -3,4 +3,4 @@ defaults:
   - /schema@_here_: rlflow.baselines.trees.Trees
   - _self_
 
-ensemble: both  # or extra or boosting
+ensemble: extra  # or boosting or both; on real counts extra trees were mostly best
