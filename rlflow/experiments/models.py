@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from rlflow.core import InputError
 from rlflow.core.flows import FlowUnit
 from rlflow.core.plugins import import_path
 from rlflow.core.profiles import Profiles
 from rlflow.core.protocols import Model
-from rlflow.io.model_store import STRUCTURE, part_file, read_model, write_model
+from rlflow.io.model_store import ARRAYS, STRUCTURE, part_file, read_model, write_model
 
 
 def save_model(model: Model, folder: str | Path) -> None:
@@ -41,7 +42,16 @@ def load_model(path: str | Path, plugins: Sequence[str] = ()) -> Model:
 
 def save_profiles(profiles: Profiles, folder: str | Path) -> None:
     """Write a model's periods and classes into its folder."""
-    write_model(Path(folder), profiles, "profiles")
+    _add_part(Path(folder), profiles, "profiles")
+
+
+def _add_part(folder: Path, value: object, part: str) -> None:
+    """Half a part would spoil a saved model. Its structure goes last, since readers look for it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=folder.parent) as draft:
+        write_model(Path(draft), value, part)
+        for name in (ARRAYS, STRUCTURE):
+            Path(draft, part_file(part, name)).replace(folder / part_file(part, name))
 
 
 def load_profiles(path: str | Path) -> Profiles | None:
@@ -54,7 +64,7 @@ def load_profiles(path: str | Path) -> Profiles | None:
 def save_unit(unit: FlowUnit, folder: Path) -> None:
     """Keep what the model's flows mean, if that is known."""
     if unit != FlowUnit():
-        write_model(folder, unit, "unit")
+        _add_part(folder, unit, "unit")
 
 
 def load_unit(path: str | Path) -> FlowUnit:

@@ -13,6 +13,8 @@ import pytest
 from rlflow import load_model
 from rlflow.cli import main
 from rlflow.core import InputError
+from rlflow.core.flows import FlowUnit
+from rlflow.experiments import models
 from rlflow.experiments.fit import command
 from rlflow.experiments.run import fitted
 from tests.commands import refusal, rlflow, table
@@ -124,6 +126,19 @@ def test_an_interruption_while_saving_waits_for_the_model(monkeypatch):
     monkeypatch.setattr(fitted, "save_model", interrupted)
     assert main([*QUIET, "out=run"]) == 130
     assert load_model("run.partial").status.converged
+
+
+def test_half_a_part_never_joins_the_model(monkeypatch):
+    def half(folder, value, part, write=models.write_model):
+        write(folder, value, part)
+        (structure,) = folder.glob(f"*{part}*.json")
+        structure.write_text("{")
+        raise FULL
+
+    monkeypatch.setattr(models, "write_model", half)
+    with pytest.raises(OSError, match="No space"):
+        models.save_unit(FlowUnit(per="day"), Path("run/model"))
+    assert list(Path("run").rglob("*")) == [Path("run/model")]
 
 
 def test_a_folder_that_is_taken_meanwhile_costs_nothing(monkeypatch, capsys):

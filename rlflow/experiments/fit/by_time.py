@@ -16,13 +16,14 @@ from rlflow.datasets.base import Dataset
 from rlflow.experiments.models import save_profiles
 from rlflow.experiments.run.job import Run
 from rlflow.experiments.run.outputs import write_flows_by_time
-from rlflow.methods.by_time.split import choose_slices, fit_profiles
 from rlflow.report.charts import chart_section
 from rlflow.report.page import Section, listing
 
 
 def check_by(by: Sequence[str], pce: Mapping[str, float], data: Dataset, source: object) -> None:
     """Refuse before the fit what the data cannot give."""
+    from rlflow.methods.by_time.split import choose_slices  # only by= pays for its libraries
+
     observed = data.counts_by_time, data.trips, data.demand, getattr(source, "period", None)
     car_equivalents(choose_slices(By.parse(by), data.network.num_links, *observed).classes, pce)
 
@@ -38,6 +39,8 @@ def add_profiles(
     seed: int,
 ) -> Profiles:
     """Fit them, save them, and write ``flows_by_time.csv``."""
+    from rlflow.methods.by_time.split import fit_profiles
+
     run.due.insert(1, "flows_by_time.csv")
     run.monitor.progress("Dividing the flows among periods and classes", 0)
     began, period = time.perf_counter(), getattr(source, "period", None)

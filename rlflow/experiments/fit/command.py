@@ -124,9 +124,9 @@ class Fit(Job):
         if not isinstance(model, HasFlows):
             return None
         run.due.insert(0, "flows.csv")
+        save_unit(data.unit, run.folder / "model")
         flows = model.flows()
         write_flow_files(run, flows, data.counts, self.export)
-        save_unit(data.unit, run.folder / "model")
         return flows
 
     def _describe(
