@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # loads scipy.spatial, which is slow, on first use
 import scipy.sparse as sp
-from scipy.spatial import KDTree
 
 from rlflow.core import Network
 from rlflow.core.arrays import Floats, Ints, sum_by
@@ -68,9 +68,9 @@ def surroundings(network: Network, xy: Floats, loads: Floats) -> Floats:
     tail, head, places = link_ends(network)
     streets = xy[~roads.connectors(network)] if not roads.connectors(network).all() else xy
     span = np.linalg.norm(xy.std(axis=0)) or 1.0
-    near = KDTree(streets).query(xy, [int(np.clip(len(streets) // 20, 1, 20))])[0]
+    near = scipy.spatial.KDTree(streets).query(xy, [int(np.clip(len(streets) // 20, 1, 20))])[0]
     thinned = streets[:: max(len(streets) // 1200, 1)]
-    far = KDTree(thinned).query(xy, [min(30, len(thinned))])[0]
+    far = scipy.spatial.KDTree(thinned).query(xy, [min(30, len(thinned))])[0]
     remote = np.linalg.norm(xy - np.average(xy, axis=0, weights=loads + 1e-12), axis=1)
     junction = sum_by(np.r_[tail, head], np.tile(loads, 2), places)
     junctions = np.sort(np.c_[junction[tail], junction[head]], axis=1)
