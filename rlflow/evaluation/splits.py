@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from rlflow.core import Counts
 from rlflow.core.arrays import Bools, Floats, Ints
@@ -9,6 +11,16 @@ from rlflow.core.arrays import Bools, Floats, Ints
 FOLDS = 5
 ENOUGH_HELD_OUT = 300  # by default, folds are run only until so many counts were held out
 MAX_SPLIT_WEIGHT = 1e9  # NumPy's limit for drawing without replacement
+
+
+def count_units(counts: Counts) -> Ints:
+    """A number that the counts of a station share, as do repeated counts of one link."""
+    stations = [""] * len(counts) if counts.stations is None else counts.stations
+    names = [f"count {name}" for name in counts.names]
+    owners = [f"station {x}" if x else name for x, name in zip(stations, names, strict=True)]
+    codes, labels = pd.factorize(np.array(names + owners, dtype=object))
+    joined = sp.coo_array((np.ones(len(counts)), np.split(codes, 2)), shape=(len(labels),) * 2)
+    return pd.factorize(connected_components(joined, directed=False)[1][codes[: len(counts)]])[0]
 
 
 def count_folds(
@@ -20,11 +32,8 @@ def count_folds(
     there are fewer stations, and none if there is only one. The folds after those that hold
     out ``enough`` counts are left off.
     """
-    owners = [f"count {name}" for name in counts.names]
-    if counts.stations is not None:
-        pairs = zip(counts.stations, owners, strict=True)
-        owners = [f"station {station}" if station else own for station, own in pairs]
-    unit, units = pd.factorize(np.array(owners, dtype=object))
+    unit = count_units(counts)
+    units = np.unique(unit)
     if len(units) < 2:
         return np.zeros((0, len(counts)), dtype=bool)
     folds = min(folds, len(units))

@@ -71,7 +71,7 @@ class Gravity:
 class _Search:
     """The turns of a network in one direction of search, and the trees that grow along them."""
 
-    def __init__(self, network: Network, backwards: bool) -> None:
+    def __init__(self, network: Network, backwards: bool, cars: bool) -> None:
         tail, head, self.places = link_ends(network)
         self.begin, self.end = (head, tail) if backwards else (tail, head)
         ends = network.turn_from, network.turn_to
@@ -80,7 +80,8 @@ class _Search:
         self.ptr = offsets(np.bincount(before, minlength=network.num_links))
         self.successors, self.lengths = after[self.turns], travel_costs(network)
         self.lengths = self.lengths + 0.02 * np.median(self.lengths)
-        self.turn_costs = _turn_costs(network)[self.turns]
+        shut = roads.closed_to_cars(network)[1] & cars
+        self.turn_costs = np.where(shut, np.inf, _turn_costs(network))[self.turns]
         at_zone = (
             np.zeros(len(tail), bool) if network.nodes is None else roads.zones(network)[self.end]
         )
@@ -148,15 +149,18 @@ def _trip_weights(sizes: Singles, root: int, places: Ints, lengths: Singles) -> 
 
 
 @lru_cache(maxsize=1)  # cross-validation fits one network many times
-def gravity(network: Network, zones: Zones | None = None) -> Gravity:
-    """Load the network. No count has a part in it, and the same network gives the same result."""
+def gravity(network: Network, zones: Zones | None = None, cars: bool = False) -> Gravity:
+    """Load the network. No count has a part in it, and the same network gives the same result.
+
+    With ``cars``, the routes keep off what is closed to them.
+    """
     rng, size = np.random.default_rng(0), network.num_links
     inside, gates = place_sizes(network)
     by_zone = 0 * inside if zones is None else zone_sizes(zones, inside)
     sizes, chances = np.array([inside, gates, by_zone], np.float32), inside + GATE_ROOTS * gates
-    searches = _Search(network, backwards=False), _Search(network, backwards=True)
+    searches = _Search(network, False, cars), _Search(network, True, cars)
     some = searches[0].roots(inside, 8, rng)[0]
-    depths = np.concatenate([searches[0].grow(root, 0.0, 0)[0].depths for root in some])
+    depths = np.concatenate([searches[0].grow(root, 1e-30, 0)[0].depths for root in some])
     reach, number = (
         float(np.quantile(depths, 0.95)),
         int(np.clip(MOST_ENTRIES / 2 / size, FEWEST_TREES, TREES)),

@@ -5,6 +5,7 @@ import numpy as np
 from rlflow.core import Network
 from rlflow.core.angles import turn_angles, u_turns
 from rlflow.core.arrays import Bools, Floats, Ints
+from rlflow.core.uses import open_to
 
 CONNECTOR_TYPES = ("connector", "centroid_connector", "centroid connector")
 
@@ -64,3 +65,11 @@ def opposite_links(network: Network) -> Ints:
 def turning_back(network: Network) -> Bools:
     """The U-turns. A state graph has none."""
     return np.zeros(network.num_turns, dtype=bool) if network.nodes is None else u_turns(network)
+
+
+def closed_to_cars(network: Network) -> tuple[Bools, Bools]:
+    """The links that cars may not use, and the turns: those banned, and those on such a link."""
+    links = ~open_to(network.link_attributes)
+    return links, ~open_to(network.turn_attributes) | links[network.turn_from] | links[
+        network.turn_to
+    ]

@@ -1,6 +1,7 @@
 """Reads a flow for each link, from a table or from a TNTP flow file."""
 
 import logging
+import re
 from collections import defaultdict, deque
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from rlflow.io.tntp.text import is_tntp, read_tntp
 
 # Those of our own flows.csv, whose counts would carry held-out ones into a fit, and of a network.
 NO_SOURCES = ("lower", "upper", "observed", "length", "lanes", "capacity", "free_speed")
+NO_FLOWS = re.compile("speed|time|year|date|dist|length|share|percent|^(x|y|lon|lat)$")
 MOST_SOURCES = 12
 
 logger = logging.getLogger(__name__)
@@ -50,7 +52,8 @@ def read_prior_flows(path: str | Path, network: Network) -> PriorFlows:
     table = read_table(path, ["link_id"])
     links, sources = _links_of(table, network), {}
     for name, column in read_attributes(table, NO_SOURCES).items():
-        if name == "flow" or column.dtype == np.float64:
+        varies = column.nunique() > 1 or len(table) < 3
+        if name == "flow" or (column.dtype == np.float64 and varies and not NO_FLOWS.search(name)):
             sources[name] = np.full(network.num_links, np.nan)
             sources[name][links] = table.amounts(name)
     sources = {name: flows for name, flows in sources.items() if np.nansum(flows) > 0}

@@ -25,7 +25,9 @@ def test_parallel_tntp_links_keep_their_order(write):
 
 def test_each_numeric_column_of_prior_flows_is_a_source(write):
     network = Network.from_links({"a": ("A", "B"), "b": ("B", "C"), "c": ("C", "D")})
-    path = write("Link_ID;Street;Flow;Vendor;observed\nc;High St;1,5;;7\na;Low St;0;40;9\n")
+    path = write(
+        "Link_ID;Street;Flow;Vendor;observed;speed\nc;High St;1,5;;7;30\na;Low St;0;40;9;50\n"
+    )
     prior = read_prior_flows(path, network)
     assert prior.names == ("flow", "vendor")
     np.testing.assert_array_equal(prior.values.T, [[0, np.nan, 1.5], [40, np.nan, np.nan]])

@@ -89,7 +89,13 @@ def meet_counts(blend: Blend, counts: Counts, network: Network, through: Bools) 
     in_series = np.where(through & (sizes > 0), level, np.maximum(links + change, 0))
     met = np.where(counted, met, in_series)
     turns = np.where(counted_turns, met_turns, blend.turns * (met / links)[network.turn_from])
-    return Blend(met, turns, blend.deviations)
+    # A link carries at least its turns. If it is counted, its other turns give way instead.
+    own, others = (
+        sum_by(network.turn_from, turns * x, len(met)) for x in (counted_turns, ~counted_turns)
+    )
+    met = np.where(counted, met, np.maximum(met, own + others))
+    room = (np.clip(met - own, 0, others) / (others + 1e-300))[network.turn_from]
+    return Blend(met, np.where(counted_turns, turns, turns * room), blend.deviations)
 
 
 def stretches(network: Network) -> Ints:

@@ -79,9 +79,9 @@ class CountSites:
 
 
 @lru_cache(maxsize=1)  # cross-validation fits one network many times
-def describe_city(network: Network, zones: Zones | None) -> LinkProfiles:
+def describe_city(network: Network, zones: Zones | None, cars: bool = False) -> LinkProfiles:
     """No count has a part in this."""
-    loaded, xy = gravity(network, zones), profile.midpoints(network)
+    loaded, xy = gravity(network, zones, cars), profile.midpoints(network)
     attributes, types = profile.road_attributes(network), profile.type_indicators(network)
     own = np.c_[attributes, types, np.log(loaded.loads + 0.5)]
     corridor = profile.along_corridors(network, loaded.loads, own)

@@ -9,7 +9,7 @@ from rlflow.evaluation.validation import without_notes
 from rlflow.methods.fusion.method import HIGH_NOISE
 from rlflow.methods.kriging.blend import Blend, blend_members, meet_counts
 from rlflow.methods.kriging.estimator import Estimator
-from rlflow.methods.kriging.known_routes import KnownRoutes
+from rlflow.methods.kriging.known_routes import KnownRoutes, bear_each_other_out
 from rlflow.methods.kriging.members import ROUTES, Members
 from rlflow.methods.kriging.novelty import EDGE, below_threshold, truncation
 
@@ -66,7 +66,7 @@ def _regressed(estimator: Estimator, links: Ints, suspect: Bools) -> FlowEstimat
     wanted = np.arange(len(seen)) if sharp else np.union1d(links, np.flatnonzero(seen))
     with without_notes():
         members = estimator.member_fits(everything).estimate(sources, wanted)
-    suspect = suspect | (np.abs(members.misses) > BROKEN)
+    suspect = suspect | _broken(estimator, members.misses)
     # No known trip ends on a road that the known routes lack.
     through = np.zeros_like(seen) if estimator.known is None else estimator.known.blind
     blend, unlike = blend_members(members, best.weights, novelty, network), novelty.unlike
@@ -78,3 +78,15 @@ def _regressed(estimator: Estimator, links: Ints, suspect: Bools) -> FlowEstimat
         moved = blend.links + sharp * (capped - blend.links)
         blend = blend.moved(moved, estimator.offset, estimator.width, network)
     return FlowEstimate(blend, unlike, suspect, members)
+
+
+def _broken(estimator: Estimator, misses: Floats) -> Bools:
+    """Far from what the others predict, and alone in that. A turn's share is only a guess."""
+    sites = estimator.sites
+    broken = (np.abs(misses) > BROKEN) & (sites.by_turns == 0)
+    if broken.sum() > 1:
+        members, links = sites.members[broken], np.unique(sites.members[broken].indices)
+        overlap = estimator.evidence.city.gravity.overlap(links, links)
+        members = members[:, links].sign()
+        broken[broken] = ~bear_each_other_out(members @ (members @ overlap).T, misses[broken])
+    return broken

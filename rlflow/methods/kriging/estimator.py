@@ -85,7 +85,7 @@ class Estimator:
                 probed = routes.are(Kind.PROBED, Kind.SPLICED)
                 if evidence.demand is not None or (routes.passes(counts) @ probed).any():
                     self._monitor.progress(f"Fitting the routes of the {source.name}", 0)
-                    return fit_known_routes(evidence, routes, counts, self._held)
+                    return fit_known_routes(evidence, routes, counts, self._folds)
         return None
 
     def trial(self, names: Collection[str]) -> SourceTrial:
@@ -151,12 +151,22 @@ class Estimator:
             loads = (self.sites.members @ self._city.gravity.loads * self.sites.sizes)[self._held]
             error = wape(known.held_out, true)
             rival = wape(loads * true.sum() / (loads.sum() or 1), true)
-            if size < FEWEST or (size >= ENOUGH and error < DECISIVE * rival):
+            if len(self.counts) < FEWEST or (size >= ENOUGH and error < DECISIVE * rival):
                 scores = self._scores(known.held_out, self._held_deviations(known))
                 names = frozenset(others[:1])
                 return SourceTrial(names, {ROUTES: 1.0}, {ROUTES: error}, error, scores)
         alone = self.trial(()).error
-        return self.trial([x for x in others if helps(alone, self.trial([x]).error, size)])
+        usable = [source.name for source in self.evidence.sources[1:] if self._is_scaled(source)]
+        return self.trial([x for x in usable if helps(alone, self.trial([x]).error, size)])
+
+    def _is_scaled(self, source: FlowSource) -> bool:
+        """The counts cannot scale prior flows that lack most of the counted traffic."""
+        lacking = self.sites.members @ source.loads[0] == 0
+        return source.chain is None or self.counts.values @ (0.5 - lacking) > 0
+
+    @property
+    def validated(self) -> bool:
+        return len(self._held) > 0
 
     @property
     def width(self) -> float:

@@ -107,6 +107,8 @@ def warn_of_sources(estimator: Estimator, found: FlowEstimate) -> None:
                 "decide there. See missed_by_sources.csv",
                 *(name, len(table), len(estimator.counts), ", ".join(table["detector"][:3])),
             )
+    if not estimator.validated:
+        logger.warning("with one station nothing can be held out, so the intervals are a guess")
     if found.suspect.any():
         message = "%d counts disagree with the rest, and are left out (first: %s)"
         logger.warning(message, found.suspect.sum(), estimator.counts.names[found.suspect][0])

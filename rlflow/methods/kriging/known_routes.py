@@ -1,12 +1,14 @@
 """Fusion as a member of the estimate: the routes of probes or a matrix, fitted to the counts."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rlflow.core import Counts, Flows, Trips
+from rlflow.core import Counts, Flows, InputError, Trips
 from rlflow.core.arrays import Bools, Floats, Ints
 from rlflow.core.monitor import SILENT
+from rlflow.evaluation.splits import count_units
 from rlflow.methods.fusion import Fusion
 from rlflow.methods.fusion.candidates import CandidateRoutes, Kind
 from rlflow.methods.fusion.gaussian import solve_roughly
@@ -14,11 +16,12 @@ from rlflow.methods.fusion.model import FusionModel
 from rlflow.methods.fusion.posterior import condition, project
 from rlflow.methods.fusion.prior import build_prior
 from rlflow.methods.kriging.sources import SourceSet
+from rlflow.solvers.gaussian_process import Matrix
 
 MOST_COUNTS = 1500  # fusion's cost is cubic; further counts only adjust the routes' own errors
 LEAST_NOISE = 0.01  # relative, of those further counts
 SHARED = 0.2  # two counts see the same traffic if their routes correlate this much
-MANY = 0.1  # so large a share of suspects is no longer a few broken detectors
+MANY = 0.1  # of the counts, or of their traffic: more is no longer a few broken detectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,10 @@ class KnownRoutes:
 
 
 def fit_known_routes(
-    evidence: SourceSet, candidates: CandidateRoutes, counts: Counts, held: Ints
+    evidence: SourceSet, candidates: CandidateRoutes, counts: Counts, folds: list[tuple[Ints, Ints]]
 ) -> KnownRoutes:
     """A count is left out only if no other count, and no gap in the source, explains it."""
+    held = np.concatenate([np.empty(0, np.int64), *(scoring for _, scoring in folds)])
     few, used = len(counts) <= MOST_COUNTS, np.arange(len(counts))
     if not few:
         used = np.sort(np.random.default_rng(0).permutation(np.delete(used, held))[:MOST_COUNTS])
@@ -54,7 +58,10 @@ def fit_known_routes(
     known = candidates.are(Kind.PROBED, Kind.ASSIGNED)
     blind = np.zeros(candidates.network.num_links, dtype=bool)
     misses = (some.values - posterior.predictions)[posterior.suspect]
-    if _source_is_at_fault(candidates, some.select(posterior.suspect), misses, len(some)):
+    lacking = some.values @ (candidates.passes(some) @ known == 0) > MANY * some.values.sum()
+    if lacking or _source_is_at_fault(
+        candidates, some.select(posterior.suspect), misses, len(some)
+    ):
         limit, blind = None, candidates.on_links @ known == 0
         posterior = condition(candidates, some, None, limit, SILENT)
     settings = None, limit, Fusion.detectors if few else 0  # it would not know all counted links
@@ -63,6 +70,11 @@ def fit_known_routes(
     suspect = np.isin(np.arange(len(counts)), used[posterior.suspect])
     if few:
         estimates, deviations = posterior.predictions.clip(0), np.sqrt(posterior.miss_variances)
+        if _stations_share_routes(candidates, counts):  # then one count gives the other away
+            for train, scoring in folds:
+                with suppress(InputError):  # no probe may pass the other detectors
+                    refitted = model.refit(counts.select(train))
+                    estimates[scoring] = refitted.flows().at(counts.select(scoring))
         return KnownRoutes(model, model.routes, estimates[held], deviations[held], suspect, blind)
     wanted = counts.select(held)
     without = _adjusted(model, counts.select(np.setdiff1d(np.flatnonzero(~suspect), held)))
@@ -80,12 +92,30 @@ def _source_is_at_fault(
     """Whether suspects are many, count where no known route goes, or bear each other out."""
     if not len(suspects):
         return False
-    passes, weights = candidates.passes(suspects), candidates.routes.weights
-    unseen = passes @ candidates.are(Kind.PROBED, Kind.ASSIGNED) == 0
-    shared = (passes.multiply(weights) @ passes.T).toarray()
+    unseen = candidates.passes(suspects) @ candidates.are(Kind.PROBED, Kind.ASSIGNED) == 0
+    agree = bear_each_other_out(_overlap(candidates, suspects), misses)
+    return bool(len(suspects) > max(MANY * total, 2) or unseen.any() or agree.any())
+
+
+def bear_each_other_out(overlap: Matrix, misses: Floats) -> Bools:
+    """The counts that miss in the same direction as another one that sees the same traffic."""
+    same = (overlap > SHARED) & (np.outer(misses, misses) > 0)
+    np.fill_diagonal(same, False)
+    return np.count_nonzero(same, axis=1) > 0
+
+
+def _overlap(candidates: CandidateRoutes, counts: Counts) -> Floats:
+    passes = candidates.passes(counts)
+    shared = (passes.multiply(candidates.routes.weights) @ passes.T).toarray()
     own = np.sqrt(shared.diagonal()) + 1e-12
-    agree = np.triu(shared / own / own[:, None] * np.outer(np.sign(misses), np.sign(misses)), 1)
-    return bool(len(suspects) > max(MANY * total, 2) or unseen.any() or (agree > SHARED).any())
+    return shared / own / own[:, None]
+
+
+def _stations_share_routes(candidates: CandidateRoutes, counts: Counts) -> bool:
+    units = count_units(counts)
+    mates = np.flatnonzero(np.bincount(units)[units] > 1)
+    together = np.triu(units[mates, None] == units[mates], 1)
+    return bool((_overlap(candidates, counts.select(mates))[together] > SHARED).any())
 
 
 def _deviations(model: FusionModel, flows: Floats) -> Floats:

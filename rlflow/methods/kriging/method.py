@@ -1,15 +1,18 @@
 """The default estimator's fit, and its estimates for cross-validation."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from rlflow.core import Counts, Demand, Flows, Network, PriorFlows, Status, Trips, Zones
-from rlflow.core.arrays import Floats
+from rlflow.core.arrays import Bools, Floats
 from rlflow.core.errors import checked_fit
 from rlflow.core.monitor import SILENT, Monitor
 from rlflow.core.reach_rates import ReachRates
+from rlflow.features.roads import closed_to_cars
+from rlflow.methods.kriging.blend import Blend
 from rlflow.methods.kriging.estimate import FlowEstimate, estimate_flows
 from rlflow.methods.kriging.estimator import Estimator
 from rlflow.methods.kriging.findings import describe_fit, warn_of_sources
@@ -20,6 +23,8 @@ from rlflow.solvers.random_walks import random_walks
 
 # Short trips, for the streets that the sampled routes miss: their first share, and how they go on.
 LOCAL, LOCAL_ONWARD, MOST_LOCAL = 0.01, 0.9, 100_000
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -46,14 +51,22 @@ class Kriging:
         They come with 90% intervals, routes, and a table of how much each source helped.
         """
         monitor.progress("Loading the network", 0)
-        evidence = gather(network, trips, demand, zones, prior_flows, seed)
+        shut, shut_turns = _closed(network, counts, trips)
+        evidence = gather(network, trips, demand, zones, prior_flows, seed, bool(shut_turns.any()))
         estimator = Estimator(evidence, counts, reach_rates, seed, monitor)
         found = estimate_flows(estimator, np.arange(network.num_links))
         blend, best = found.blend, estimator.best
-        bounds = estimator.bounds(blend.links, blend.deviations, found.unlike)
-        flows = Flows(network, blend.links, blend.turns, *bounds)
+        bounds = np.array(estimator.bounds(blend.links, blend.deviations, found.unlike))
+        flows = Flows(network, blend.links * ~shut, blend.turns * ~shut_turns, *(bounds * ~shut))
+        if shut.any():
+            logger.info("%d links are closed to cars and have no count, so get no flow", shut.sum())
         monitor.progress("Fitting routes to the flows", 0)
-        routes = _routes(estimator, found)
+        found = replace(
+            found,
+            blend=Blend(flows.links, flows.turns, blend.deviations),
+            unlike=found.unlike * ~shut,
+        )
+        routes = _routes(estimator, found, shut, shut_turns)
         warn_of_sources(estimator, found)
         known = ROUTES in best.weights
         return BlendedFlows(
@@ -81,18 +94,28 @@ class Kriging:
         seed: int = 0,
     ) -> Floats:
         """What ``fit`` would estimate for other detectors, and the bounds: (3, num_wanted)."""
-        evidence = gather(network, trips, demand, zones, prior_flows, seed)
+        shut, shut_turns = _closed(network, counts, trips)
+        evidence = gather(network, trips, demand, zones, prior_flows, seed, bool(shut_turns.any()))
         estimator, sites = (
             Estimator(evidence, counts, reach_rates, seed, SILENT),
             evidence.city.sites(wanted),
         )
         found = estimate_flows(estimator, np.unique(sites.members.indices))
-        values = wanted.predict(found.blend.links, found.blend.turns)
+        values = wanted.predict(found.blend.links * ~shut, found.blend.turns * ~shut_turns)
         spread = sites.members @ found.blend.deviations, sites.members @ found.unlike
         return np.array([values, *estimator.bounds(values, *spread, sites.sizes)])
 
 
-def _routes(estimator: Estimator, found: FlowEstimate) -> Trips:
+def _closed(network: Network, counts: Counts, trips: Trips | None) -> tuple[Bools, Bools]:
+    """The links and turns closed to cars. None, if traffic is seen on one: then it is not cars'."""
+    links, turns = closed_to_cars(network)
+    seen = counts.values @ (counts.links @ links + counts.turns @ turns) > 0
+    if trips is not None and links.any():
+        seen |= links[trips.links].any()
+    return links & ~seen, turns & ~seen
+
+
+def _routes(estimator: Estimator, found: FlowEstimate, shut: Bools, shut_turns: Bools) -> Trips:
     """The known routes as far as they are trusted, and the behavioural layer's for the rest."""
     city, known = estimator.evidence.city, estimator.known
     share = estimator.best.weights.get(ROUTES, 0.0)
@@ -107,6 +130,8 @@ def _routes(estimator: Estimator, found: FlowEstimate) -> Trips:
         [replace(x, weights=w * x.weights / (x.weights @ x.lengths)) for w, x in parts]
     )
     pool = replace(Trips.numbered(pool.links, pool.ptr, pool.weights), gaps=pool.gaps)
+    if shut_turns.any():
+        pool = pool.select(pool.turn_incidence(city.network) @ shut_turns + shut[pool.first] == 0)
     return fit_routes(city.network, pool, found.blend.links)
 
 

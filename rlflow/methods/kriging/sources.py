@@ -54,9 +54,10 @@ def gather(
     zones: Zones | None,
     prior_flows: PriorFlows | None,
     seed: int,
+    cars: bool,
 ) -> SourceSet:
     """Load the network with each source."""
-    city = describe_city(network, zones)
+    city = describe_city(network, zones, cars)
     sources = [FlowSource(NETWORK, [], InverseChain().design(network, city.gravity.use))]
     if trips is not None or demand is not None:
         trips = None if trips is None else close_gaps(network, trips)

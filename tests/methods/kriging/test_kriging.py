@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from rlflow import Counts, Demand, Fusion, InputError, InverseChain, Kriging, Network, Scaled
 from rlflow.baselines.trees import Trees
-from rlflow.core import PriorFlows
+from rlflow.core import PriorFlows, Trips
 from rlflow.datasets.base import Dataset
 from rlflow.datasets.city import GeneratedCity
 from rlflow.datasets.roanoke import Roanoke
@@ -205,3 +205,60 @@ def test_one_count_scales_a_matrix():
     demand = Demand([0, 0], [2, 3], [1.0, 9.0])
     model = Kriging().fit(network, Counts.on_links(network, [0], [100]), demand=demand)
     np.testing.assert_allclose(model.flows().links, [100, 10, 90], atol=4)
+
+
+def grid(**attributes):
+    cells = [(x, y) for x in range(4) for y in range(4)]
+    pairs = [(a, b) for a in cells for b in cells if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    links = {str(i): (str(a), str(b)) for i, (a, b) in enumerate(pairs)}
+    return Network.from_links(links, coordinates={str(x): x for x in cells}, **attributes)
+
+
+def test_probes_on_one_corridor_do_not_overrule_a_few_counts():
+    network = grid()
+    counts = Counts.on_links(network, np.arange(0, 48, 7), [400, 300, 500, 350, 450, 420, 380])
+    probes = Trips.from_paths([[0, network.turn_to[network.turn_ptr[0] + 1]]], [3])
+    flows = Kriging().fit(network, counts, probes).flows()
+    np.testing.assert_allclose(flows.at(counts), counts.values, rtol=0.01)
+    assert np.median(flows.links) > 250
+
+
+def test_prior_flows_that_are_zero_at_the_detectors_are_not_used():
+    network = grid()
+    counts = Counts.on_links(network, np.arange(0, 48, 5), np.linspace(200, 1500, 10))
+    prior = PriorFlows(("flow",), 400.0 * ~counts.counted_links()[:, None])
+    model = Kriging().fit(network, counts, prior_flows=prior)
+    assert not used(model)["prior flow"]
+    assert model.flows().links.max() < 3000
+
+
+def test_links_closed_to_cars_are_empty_unless_traffic_is_counted_on_one():
+    shut = np.arange(48) % 8 == 3
+    network = grid(cars_allowed=1.0 * ~shut)
+    model = Kriging().fit(network, Counts.on_links(network, [0, 9, 20, 30], [500, 700, 600, 900]))
+    assert ((model.flows().links == 0) == shut).all()
+    assert not shut[model.routes.links].any()
+    walkers = Kriging().fit(network, Counts.on_links(network, [3, 9], [50, 70]))
+    assert walkers.flows().links.all()
+
+
+def test_a_link_carries_its_counted_turns():
+    network = grid()
+    link = np.diff(network.turn_ptr).argmax()
+    turns = sp.eye_array(network.num_turns, format="csr")[network.turn_from == link]
+    on_links = Counts.on_links(network, np.arange(2, 48, 4), np.linspace(200, 400, 12))
+    counts = Counts(
+        sp.vstack([sp.csr_array((4, 48)), on_links.links]),
+        sp.vstack([turns, on_links.turns]),
+        np.r_[0, 20, 600, 30, on_links.values],
+        np.arange(16),
+    )
+    flows = Kriging().fit(network, counts).flows()
+    np.testing.assert_allclose(flows.at(counts), counts.values, atol=0.01)
+    assert flows.links[link] >= 650 - 1e-6
+
+
+def test_repeated_counts_of_a_link_share_a_fold_whatever_their_stations():
+    counts = Counts.on_links(grid(), [0, 0, 1, 2, 3], [1] * 5)
+    folds = choose_folds(replace(counts, stations=list("abbcd")), 5, 0)
+    assert sorted(folds.sum(axis=1)) == [1, 1, 3]
