@@ -1,11 +1,16 @@
 """90% intervals for filled cells, from the errors on observed cells that are hidden as a test."""
 
+import logging
+
 import numpy as np
 
 from rlflow.core.arrays import Bools, Floats
 from rlflow.series.panel import Panel
 from rlflow.series.pattern import mean
 
+logger = logging.getLogger(__name__)
+
+UNTESTED = 0.12  # the least spread of a detector, on the scale of logarithms, without a trial
 TESTED = 0.06  # the share of the observed cells that one round hides
 COPIES = 20  # the most series whose gaps one station gets
 ENOUGH, ROUNDS = 30_000, 16  # cells to test on, and the most rounds to find them
@@ -37,7 +42,10 @@ def trial_bounds(
             break
     group = _groups(panel, estimate)
     limits = np.tile([-2.5, 2.5], (group.max() + 1, 1)).astype(np.float32)
-    if sum(map(len, errors)) >= POOLED / 2:
+    if sum(map(len, errors)) < POOLED / 2:
+        logger.warning("there are too few counts to test the bounds on, so they are rough")
+        spread = np.maximum(spread, UNTESTED)
+    else:
         error, tested = np.concatenate(errors), np.concatenate(groups)
         for one in range(len(limits)):
             pools = (tested == one, tested % 3 == one % 3, tested >= 0)

@@ -62,7 +62,7 @@ def day_factors(
     elif short.any():
         message = "%s: no detector counts on most days, so only weekdays, not seasons, have factors"
         logger.warning(message, records.path)
-    return factors, len(dates)
+    return factors, round(weights.sum())
 
 
 def _curves(logs: Floats, permanent: Bools, weekday: Ints) -> Floats:

@@ -174,7 +174,7 @@ def _usual_days(records: CountRecords, inside: Floats, exposure: Floats) -> floa
     full = daily >= 0.6 * daily.max()
     spans, detectors = np.unique(seconds[full], return_counts=True)
     usual = spans[detectors == detectors.max()][-1]
-    return float(np.median(exposure[full & (seconds == usual)]))
+    return max(float(np.median(exposure[full & (seconds == usual)])), 1.0)
 
 
 def _in_words(

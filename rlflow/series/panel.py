@@ -54,4 +54,6 @@ class Panel:
         common = np.average(own, weights=days + 1e-9)
         spread = (own * np.maximum(days - 2, 0) + 3 * common) / (np.maximum(days - 2, 0) + 3)
         estimate = usual + (others + from_own(residuals, shape[2])).reshape(shape)
-        return estimate, spread[:, None, None].astype(usual.dtype) + 1e-4
+        level = np.nan_to_num(mean(self.counts, (1, 2)))[:, None, None]
+        chance = np.sqrt(level + 1) / (level + self.offset)  # of counting, at the series' mean
+        return estimate, np.maximum(spread[:, None, None], chance / 2).astype(usual.dtype)

@@ -233,3 +233,15 @@ def test_flows_per_hour_average_to_the_total(tmp_path):
 def test_a_run_without_times_is_refused_before_its_fit(tmp_path, capsys):
     arguments = files(tmp_path, counts="link_id,count; a,5")
     assert "has a time of day" in refusal(capsys, tmp_path / "run", *arguments, "by=[hour]")
+
+
+def test_a_peaks_probes_do_not_get_the_whole_days_count(tmp_path, capsys):
+    daily = "link_id,begin,end,count; a,00:00,24:00,2400"
+    arguments = (*files(tmp_path, counts=daily), "by=[hour]")
+    assert "of the same interval" in refusal(capsys, tmp_path / "no", *arguments)
+    arguments = files(tmp_path, counts=daily, trips=TRIPS)
+    rlflow(tmp_path / "run", *arguments, "method=scaled", "by=[hour]")
+    hours = table(tmp_path / "run/flows_by_time.csv")["flow"][:24]
+    assert hours[7:10].sum() == pytest.approx(300, rel=0.1)
+    assert hours[7] > 3 * hours[8]
+    assert "21 of the hours" in (tmp_path / "run/report.html").read_text()

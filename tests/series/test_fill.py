@@ -135,6 +135,12 @@ def test_daily_counts_are_filled(tmp_path):
     assert error(rows, truth) < 0.04
 
 
+def test_a_few_counts_give_wide_bounds(tmp_path):
+    truth = hourly(2, days=1).query("7 <= begin.dt.hour <= 9").reset_index(drop=True)
+    row = filled(tmp_path, truth.drop(index=1)).iloc[1]
+    assert row["lower"] < 0.8 * truth["rate"][1] < 1.2 * truth["rate"][1] < row["upper"]
+
+
 def test_what_cannot_be_filled_is_refused(tmp_path, capsys):
     totals = saved(tmp_path, pd.DataFrame({"link_id": ["l0"], "count": [5]}))
     assert "needs counts by interval" in refusal(capsys, tmp_path / "a", "fill", *totals)

@@ -112,6 +112,8 @@ def choose_slices(
         if period is not None:
             day &= Period(period.start, period.end).holds(np.arange(0.0, DAY, 60))
     slices = by.slices(day if day is not None and day.any() else None, sources)
+    if slices.shape[0] > 1 and len(np.unique(np.concatenate([x.begin for x in timed]))) == 1:
+        raise InputError("by asks for periods, but all counts and trips are of the same interval")
     if links * len(slices) > MAX_VALUES:
         size = f"{links * len(slices):,} flows, and the limit is {MAX_VALUES:,}"
         raise InputError(f"by asks for {size}. Choose longer periods, or a part of the day")
@@ -130,9 +132,16 @@ def _common_profile(
         size = max(sample.trips.shape[1], sample.totals.max())
         whole = replace(sample, vehicles=np.where(shares > 0, shares, np.nan)[None])
         absent = ~sample.cover[shares > 0].any(axis=0)
-        if counts is None and len(samples) == 1:  # then nothing says that anyone drives there
-            profile = np.where(absent, 0, profile)
-        found = _smoothed(slices, whole.profile(profile / profile.sum()), size)
+        empty = slices.hours[absent.reshape(slices.shape).all(axis=1)].sum()
+        all_day = 60 * empty <= NIGHT
+        if counts is None and len(samples) == 1:
+            if all_day:
+                profile = np.where(absent, 0, profile)
+            else:
+                message = "no count or trip tells %g of the hours apart, so they get an even share"
+                logger.warning(message, empty)
+        found = whole.profile(profile / profile.sum())
+        found = _smoothed(slices, found, size) if all_day else found
         profile = (size * found + even) / (size + 1)
     if counts is not None:
         profile = counts.profile(profile)
