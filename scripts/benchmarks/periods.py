@@ -140,13 +140,11 @@ def show(name: str, rows: list[dict[str, float]]) -> None:
     print(f"{name}: {pd.DataFrame(rows).mean().round(1).to_dict()}", flush=True)
 
 
-def main(seeds: int = 3) -> None:
+def main(seeds: int = 3, size: int = 14) -> None:
     logging.disable(logging.WARNING)
-    cities = [TidalCity().load(seed) for seed in range(seeds)]
-    rows = [compare(x, x.true_hours.sum(axis=2), "hour", seed) for seed, x in enumerate(cities)]
-    show("Generated tides, by hour", rows)
     if CASES.is_dir():
         show("Xuancheng, by quarter", [compare(*xuancheng(x), "15min", x) for x in range(seeds)])
         show("Berlin, an unseen station's hours", [unseen_stations()])
-    for size in (14, 40):
-        cost(size)
+    city = TidalCity().load(0)
+    show("Generated tides, by hour", [compare(city, city.true_hours.sum(axis=2), "hour", 0)])
+    cost(size)
