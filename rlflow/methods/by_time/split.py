@@ -132,7 +132,7 @@ def _common_profile(
         size = max(sample.trips.shape[1], sample.totals.max())
         whole = replace(sample, vehicles=np.where(shares > 0, shares, np.nan)[None])
         absent = ~sample.cover[shares > 0].any(axis=0)
-        empty = slices.hours[absent.reshape(slices.shape).all(axis=1)].sum()
+        empty = slices.hours[np.all(np.reshape(absent, slices.shape), axis=1)].sum()
         all_day = 60 * empty <= NIGHT
         if counts is None and len(samples) == 1:
             if all_day:
