@@ -19,6 +19,7 @@ from rlflow.core.layout import places_in_metres
 from rlflow.core.protocols import Model
 from rlflow.core.scenario import Scenario
 from rlflow.datasets.city import GeneratedCity
+from rlflow.datasets.equilibrium import Equilibrium
 from rlflow.io.link_changes import find_links
 from rlflow.io.new_links import read_new_links
 from rlflow.models.scenario.forecast import ForecastSettings, forecast
@@ -52,6 +53,18 @@ def generated() -> None:
                 rows.append(row | {"coverage": 100 * covered.mean()})
     figures = {"error": ["mean", "min", "max"], "uncorrected": "mean", "coverage": "mean"}
     print(pd.DataFrame(rows).groupby(["prior", "scenario"], sort=False).agg(figures).round(1))
+
+
+def public() -> None:
+    """The same trial with the distorted matrix, on networks of other kinds."""
+    for name in ("anaheim", "berlin_friedrichshain", "sioux_falls"):
+        known = trial(*Equilibrium(city=name, gap=1e-6).population(), 1.0, LAYOUTS[0])
+        model = Kriging().fit(known.network, known.counts, demand=known.prior)
+        for kind, (scenario, true) in known.scenarios.items():
+            result = forecast(model, scenario)
+            ours = error(result.after.links - result.before.links, true)
+            plain = error(change_of(known.network, known.prior, scenario), true)
+            print(f"{name}, {kind}: error {ours:.1f}, uncorrected {plain:.1f}")
 
 
 def fitted(case: str, counts: str = "counts.csv") -> Model:
@@ -99,6 +112,7 @@ def stockholm() -> None:
 def main() -> None:
     logging.disable(logging.WARNING)
     generated()
+    public()
     if CASES.is_dir():
         brno()
         roanoke()
