@@ -23,9 +23,9 @@ class BlendedFlows:
     unlike: Bools  # (num_links,) true where no similar link is counted
     routes: Trips  # weighted by flow
     counts: Counts
-    probes: Trips | None  # these three only where the counts bore them out
-    demand: Demand | None
-    zones: Zones | None
+    probes: Trips | None  # only if the counts bore them out
+    demand: Demand | None  # always, since a scenario needs the trips' ends
+    zones: Zones | None  # unless the counts spoke against their figures
     findings: Diagnostics
     status: Status
 

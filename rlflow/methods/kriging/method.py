@@ -68,14 +68,13 @@ class Kriging:
         )
         routes = _routes(estimator, found, shut, shut_turns)
         warn_of_sources(estimator, found)
-        known = ROUTES in best.weights
         return BlendedFlows(
             flows,
             found.marked,
             routes,
             counts,
-            evidence.probes if known else None,
-            demand if known else None,
+            evidence.probes if ROUTES in best.weights else None,
+            demand,
             zones if ZONES in best.names or evidence.city.gravity.by_zones is None else None,
             describe_fit(estimator, found, routes),
             _status(estimator, found),
