@@ -45,7 +45,7 @@ def is_running(process):
     return False
 
 
-def interrupt(folder, number, send, baseline, *arguments):
+def interrupt(folder, number, send, baseline, *arguments, jobs=1):
     """The exit status, and the lines that came after the signal."""
     settings = ["method=scaled", "data.size=6", f"baselines=[tests.cli.test_interrupts.{baseline}]"]
     with (folder / "log").open("w") as log:
@@ -58,7 +58,7 @@ def interrupt(folder, number, send, baseline, *arguments):
             start_new_session=True,
         )
     try:
-        while not any(folder.glob("began-*")):
+        while len(list(folder.glob("began-*"))) < jobs:  # a slower one would still print
             assert process.poll() is None, (folder / "log").read_text()
             time.sleep(0.05)
         before = len((folder / "log").read_text())
@@ -87,7 +87,7 @@ def test_a_signal_ends_a_run_with_one_line_and_keeps_its_model(number, baseline,
 
 def test_ctrl_c_leaves_no_worker(tmp_path):
     sweep = ["-m", "seed=0,1", "launcher=joblib", "launcher.n_jobs=2", "wandb.mode=disabled"]
-    status, lines = interrupt(tmp_path, signal.SIGINT, os.killpg, "Endless", *sweep)
+    status, lines = interrupt(tmp_path, signal.SIGINT, os.killpg, "Endless", *sweep, jobs=2)
     assert status == 130
     assert lines == ["rlflow: interrupted. The same command with out=run resumes the sweep"]
     assert any(tmp_path.glob("run/*.partial/model/model.json"))
