@@ -14,6 +14,7 @@ from rlflow.methods.kriging.members import ROUTES, Members
 from rlflow.methods.kriging.novelty import EDGE, below_threshold, truncation
 
 BROKEN = 6.0  # standard deviations from what the other counts predict
+UNMET = 0.5  # a chain's miss of log(count + offset)
 NEAR_THRESHOLD = 1.5  # a flow up to this many times the threshold may well be below it
 
 
@@ -66,7 +67,7 @@ def _regressed(estimator: Estimator, links: Ints, suspect: Bools) -> FlowEstimat
     wanted = np.arange(len(seen)) if sharp else np.union1d(links, np.flatnonzero(seen))
     with without_notes():
         members = estimator.member_fits(everything).estimate(sources, wanted)
-    suspect = suspect | _broken(estimator, members.misses)
+    suspect = suspect | _broken(estimator, members)
     # No known trip ends on a road that the known routes lack.
     through = np.zeros_like(seen) if estimator.known is None else estimator.known.blind
     blend, unlike = blend_members(members, best.weights, novelty, network), novelty.unlike
@@ -80,13 +81,16 @@ def _regressed(estimator: Estimator, links: Ints, suspect: Bools) -> FlowEstimat
     return FlowEstimate(blend, unlike, suspect, members)
 
 
-def _broken(estimator: Estimator, misses: Floats) -> Bools:
+def _broken(estimator: Estimator, members: Members) -> Bools:
     """Far from what the others predict, and alone in that. A turn's share is only a guess."""
-    sites = estimator.sites
+    sites, misses, offset = estimator.sites, members.misses, estimator.offset
     broken = (np.abs(misses) > BROKEN) & (sites.by_turns == 0)
+    for chain in members.chains.values():  # if conserved flows can meet it, the others allow it
+        fitted = sites.members @ chain.flows().links
+        broken &= np.abs(np.log((fitted + offset) / (sites.flows + offset))) > UNMET
     if broken.sum() > 1:
-        members, links = sites.members[broken], np.unique(sites.members[broken].indices)
-        overlap = estimator.evidence.city.gravity.overlap(links, links)
-        members = members[:, links].sign()
-        broken[broken] = ~bear_each_other_out(members @ (members @ overlap).T, misses[broken])
+        links = np.unique(sites.members[broken].indices)
+        seen = sites.members[broken][:, links].sign()
+        overlap = seen @ (seen @ estimator.evidence.city.gravity.overlap(links, links)).T
+        broken[broken] = ~bear_each_other_out(overlap, misses[broken])
     return broken
