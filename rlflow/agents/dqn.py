@@ -111,7 +111,8 @@ class Dqn:
             torch.manual_seed(seed)
             self.online = Q_NETWORKS[settings.q_network](env, settings.width).to(device)
         self._target = copy.deepcopy(self.online).requires_grad_(False)
-        self._adam = torch.optim.Adam(self.online.parameters(), settings.learning_rate, fused=True)
+        fused = torch.device(device).type in ("cpu", "cuda")  # older PyTorch refuses the others
+        self._adam = torch.optim.Adam(self.online.parameters(), settings.learning_rate, fused=fused)
         self._replay = Replay(settings.replay_size, env.stop_action + 1)
         self._seed, self._updates = seed, 0
 

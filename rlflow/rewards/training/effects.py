@@ -103,7 +103,8 @@ class PenalisedLikelihood:
         self._inside = point
         by_first, by_turn = torch.autograd.grad(loss, [first, turns], materialize_grads=True)
         mean, precision = design.prior(self.sd)
-        gradient = design.first.T @ by_first.numpy() + design.turns.T @ by_turn.numpy()
+        gradient = design.first.T @ by_first.numpy(force=True)
+        gradient += design.turns.T @ by_turn.numpy(force=True)
         gradient += precision * (point - mean)
         # Use varies far less than a Poisson count would, since a trip's ends are given.
         curvature = 0.2 * self._observed_squares + np.abs(gradient) + precision
